@@ -1,0 +1,37 @@
+import { invalid, type Origin } from "../errors.ts";
+
+function encodingOf(bytes: Uint8Array): "utf-8" | "utf-16le" | "utf-16be" {
+  const [first, second] = bytes;
+  // Without a byte-order mark, UTF-16 still shows in the zero byte of its first ASCII character.
+  if ((first === 0xff && second === 0xfe) || (first && second === 0)) return "utf-16le";
+  if ((first === 0xfe && second === 0xff) || (first === 0 && second)) return "utf-16be";
+  return "utf-8";
+}
+
+/** Decodes a text file as editors save it: UTF-8 or UTF-16, with or without a mark, with any line ending. */
+export function decodeText(bytes: Uint8Array, origin: Origin): string {
+  const encoding = encodingOf(bytes);
+  try {
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes).replace(/\r\n?/g, "\n");
+  } catch {
+    const lines = (new TextDecoder(encoding).decode(bytes).split("\ufffd")[0] ?? "").split("\n");
+    const position = { line: lines.length, column: (lines.at(-1)?.length ?? 0) + 1 };
+    const hint = "Save the file as UTF-8: it seems to be in a legacy code page.";
+    throw invalid(`The text is not valid ${encoding.toUpperCase()}`, { ...origin, ...position }, hint);
+  }
+}
+
+/** Returns a function from an offset in `text` to its line and column, both counted from 1. */
+export function locator(text: string, origin: Origin): (offset: number) => Origin {
+  const starts = [0];
+  for (let at = text.indexOf("\n"); at !== -1; at = text.indexOf("\n", at + 1)) starts.push(at + 1);
+  return (offset) => {
+    let [low, high] = [0, starts.length - 1];
+    while (low < high) {
+      const middle = (low + high + 1) >> 1;
+      if ((starts[middle] ?? 0) <= offset) low = middle;
+      else high = middle - 1;
+    }
+    return { ...origin, line: low + 1, column: offset - (starts[low] ?? 0) + 1 };
+  };
+}

@@ -1,0 +1,71 @@
+import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { dirname } from "node:path";
+import { isRecord } from "../blueprint/hash.ts";
+import { BerthError, hasCode, messageOf } from "../errors.ts";
+
+export function makePrivateFolder(path: string): void {
+  mkdirSync(path, { recursive: true, mode: 0o700 });
+}
+
+/** A name beside `path` that no other writer uses. */
+export function temporaryName(path: string): string {
+  return `${path}.${process.pid}-${Math.random().toString(36).slice(2)}.tmp`;
+}
+
+export function cannotWrite(path: string, cause: unknown): BerthError {
+  const hint = "Check that the disk has room and that the folder is yours to write.";
+  return new BerthError("state_invalid", `Cannot write ${path}: ${messageOf(cause)}`, { hint, cause });
+}
+
+/** Readers see the old content or the new, never a part. */
+export function writeAtomically(path: string, content: string | Uint8Array, mode = 0o600): void {
+  const temporary = temporaryName(path);
+  try {
+    makePrivateFolder(dirname(path));
+    try {
+      writeFileSync(temporary, content, { mode, flush: true });
+      renameSync(temporary, path);
+    } finally {
+      rmSync(temporary, { force: true });
+    }
+  } catch (cause) {
+    throw cannotWrite(path, cause);
+  }
+}
+
+/** One JSON object on disk, with the version of its format. */
+export class StateFile<T extends object> {
+  readonly path: string;
+  readonly #version: number;
+
+  constructor(path: string, version: number) {
+    this.path = path;
+    this.#version = version;
+  }
+
+  /** Undefined if the file is missing or damaged: each user of one can do without it. */
+  read(): T | undefined {
+    let data: unknown;
+    try {
+      data = JSON.parse(readFileSync(this.path, "utf8"));
+    } catch (error) {
+      if (error instanceof SyntaxError || hasCode(error, "ENOENT", "ENOTDIR")) return undefined;
+      const hint = "Check the file's owner and mode.";
+      throw new BerthError("state_invalid", `Cannot read ${this.path}: ${messageOf(error)}`, { hint, cause: error });
+    }
+    if (!isRecord(data)) return undefined;
+    const { version, ...content } = data;
+    if (typeof version === "number" && version > this.#version) {
+      throw new BerthError("state_invalid", `${this.path} was written by a newer Berth`, { hint: "Upgrade Berth." });
+    }
+    return version === this.#version ? (content as T) : undefined;
+  }
+
+  write(content: T): void {
+    writeAtomically(this.path, `${JSON.stringify({ version: this.#version, ...content })}\n`);
+  }
+
+  remove(): void {
+    rmSync(this.path, { force: true });
+  }
+}
