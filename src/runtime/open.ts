@@ -1,0 +1,66 @@
+import { existsSync } from "node:fs";
+import { BerthError, hasCode, messageOf } from "../errors.ts";
+import { type EngineName, endpointsToTry } from "./docker/discovery.ts";
+import { dockerRuntime } from "./docker/docker.ts";
+import { type Endpoint, socketPath } from "./docker/endpoint.ts";
+import { Engine } from "./docker/engine.ts";
+import type { Check, Runtime, RuntimeContext } from "./runtime.ts";
+
+function permissionHint(path: string): string {
+  return path.endsWith("docker.sock")
+    ? "Join the socket's group with `sudo usermod -aG docker $USER`, then log in again."
+    : `Get read and write access to ${path}.`;
+}
+
+/** Says why an endpoint did not answer, or throws if going on to another engine would surprise the user. */
+function failedAttempt(endpoint: Endpoint, cause: unknown): Check {
+  const { source: name, url } = endpoint;
+  const path = socketPath(endpoint);
+  // A folder that we may not enter gives EACCES too, whether or not a socket is in it.
+  const denied = path !== undefined && hasCode(cause, "EACCES", "EPERM") && (endpoint.explicit || existsSync(path));
+  let reason = messageOf(cause);
+  if (denied) reason = "permission denied";
+  else if (path && hasCode(cause, "ENOENT", "ENOTDIR")) reason = "there is no such socket";
+  else if (hasCode(cause, "ECONNREFUSED")) reason = "nothing listens there";
+  const hint = denied ? permissionHint(path) : (cause instanceof BerthError && cause.hint) || endpoint.hint;
+  if (denied || endpoint.explicit) {
+    throw new BerthError("runtime_unavailable", `Cannot use the engine at ${url} (${name}): ${reason}`, {
+      hint,
+      cause,
+    });
+  }
+  // How to start a product is no help to one who never installed it.
+  const absent = path && hasCode(cause, "ENOENT", "ENOTDIR") && !endpoint.contextName;
+  return { name, status: "failed", detail: `${url}: ${reason}`, hint: absent ? undefined : hint };
+}
+
+/** Finds the first Docker or Podman that answers. `attempts` lists each place that was tried, in order. */
+export async function findEngine(
+  context: RuntimeContext,
+  wanted?: EngineName,
+): Promise<{ runtime?: Runtime; attempts: Check[] }> {
+  const attempts: Check[] = [];
+  for (const endpoint of endpointsToTry(context, wanted)) {
+    let engine: Engine;
+    try {
+      engine = await Engine.connect(endpoint, context);
+    } catch (cause) {
+      attempts.push(failedAttempt(endpoint, cause));
+      continue;
+    }
+    // Podman may stand in for Docker, as it does for Docker's own CLI, but not the other way round.
+    if (wanted === "podman" && engine.name !== "podman") {
+      engine.close();
+      attempts.push(failedAttempt(endpoint, new Error("Docker answers there, not Podman")));
+      continue;
+    }
+    attempts.push({ name: endpoint.source, status: "ok", detail: `${endpoint.url}: ${engine.title}` });
+    return { runtime: dockerRuntime(engine), attempts };
+  }
+  return { attempts };
+}
+
+export async function openLocal(context: RuntimeContext): Promise<Runtime> {
+  const { openLocalRuntime } = await import("./local/local.ts");
+  return openLocalRuntime(context);
+}
