@@ -12,6 +12,16 @@ export interface Dependency {
   origin: Origin;
 }
 
+/** A command that is run in a service's container, without a shell. */
+export interface ServiceCommand {
+  command: string[];
+  user?: string;
+  workingDir?: string;
+  env?: Record<string, string>;
+  privileged?: boolean;
+  origin: Origin;
+}
+
 /** One container. A lone dev container is a stack of one service. */
 export interface Service {
   /** Absent when the service runs on the host's own system. */
@@ -19,6 +29,10 @@ export interface Service {
   container: Traced<ContainerSettings>;
   /** By service name. Includes the services whose namespaces or volumes this one shares. */
   dependsOn: Record<string, Dependency>;
+  /** Run in order each time the container has started. */
+  afterStart?: ServiceCommand[];
+  /** Run in order before the container is stopped. */
+  beforeStop?: ServiceCommand[];
 }
 
 export interface Subnet {
