@@ -1,6 +1,9 @@
-import { DockerfileParser } from "dockerfile-ast";
 import { invalid, type Origin } from "../../errors.ts";
 import { splitWords } from "./expand.ts";
+
+// dockerfile-ast is not used: it takes a quoted `<<` for a here-document, and then misses every later instruction.
+
+const BLANK_OR_COMMENT = /^\s*(#|$)/;
 
 export interface Instruction {
   /** In upper case. */
@@ -40,14 +43,38 @@ export function parseInstruction(line: string, origin: Origin, escapeMark: strin
   return { keyword: keyword.toUpperCase(), flags, text, words, origin };
 }
 
-/** Joins continued lines, without the comments between them. What follows them is the body of a here-document. */
-function logicalLine(lines: string[], escapeMark: string): string {
-  let joined = "";
-  for (const line of lines.filter((candidate) => !/^\s*(#|$)/.test(candidate))) {
-    if (!line.trimEnd().endsWith(escapeMark)) return joined + line;
-    joined += line.trimEnd().slice(0, -1);
+/** Directives stand at the very top, before any comment or blank line. */
+function escapeMarkOf(lines: string[]): string {
+  for (const line of lines) {
+    const [, name, value] = /^\s*#\s*(syntax|escape|check)\s*=\s*(.+)$/i.exec(line) ?? [];
+    if (!name) break;
+    if (name.toLowerCase() === "escape" && value?.trim() === "`") return "`";
   }
-  return joined;
+  return "\\";
+}
+
+/** Joins continued lines, without the comments between them. `end` is the index of the last. */
+function logicalLine(lines: string[], start: number, escapeMark: string): { text: string; end: number } {
+  let text = "";
+  for (let end = start; end < lines.length; end++) {
+    const line = lines[end] ?? "";
+    if (BLANK_OR_COMMENT.test(line)) continue;
+    if (!line.trimEnd().endsWith(escapeMark)) return { text: text + line, end };
+    text += line.trimEnd().slice(0, -1);
+  }
+  return { text, end: lines.length };
+}
+
+/** The index of the line that ends an instruction's last here-document, or `end` if it has none. */
+function skipHereDocuments({ keyword, words }: Instruction, lines: string[], end: number): number {
+  if (!["RUN", "COPY", "ADD", "ONBUILD"].includes(keyword)) return end;
+  return words.reduce((last, word, index) => {
+    const [, dash, rest] = /^\d*<<(-?)([^<]*)$/.exec(word) ?? [];
+    const name = rest === undefined ? undefined : (rest || words[index + 1])?.replace(/["'\\]/g, "");
+    if (!name) return last;
+    const found = lines.findIndex((line, at) => at > last && (dash ? line.replace(/^\t+/, "") : line) === name);
+    return Math.max(found, last);
+  }, end);
 }
 
 function stageOf(from: Instruction): Stage {
@@ -60,17 +87,17 @@ function stageOf(from: Instruction): Stage {
 }
 
 export function parseDockerfile(source: string, origin: Origin): Dockerfile {
-  const text = source.replace(/^\ufeff/, "").replace(/\r\n?/g, "\n");
-  const lines = text.split("\n");
-  const parsed = DockerfileParser.parse(text);
-  const dockerfile: Dockerfile = { escape: parsed.getEscapeCharacter(), preamble: [], stages: [] };
-  for (const node of parsed.getInstructions()) {
-    const { start, end } = node.getRange();
-    const line = logicalLine(lines.slice(start.line, end.line + 1), dockerfile.escape);
-    const position = { ...origin, line: start.line + 1, column: start.character + 1 };
-    const instruction = parseInstruction(line, position, dockerfile.escape);
+  const lines = source.replace(/^\ufeff/, "").split(/\r?\n/);
+  const dockerfile: Dockerfile = { escape: escapeMarkOf(lines), preamble: [], stages: [] };
+  for (let at = 0; at < lines.length; at++) {
+    const first = lines[at] ?? "";
+    if (BLANK_OR_COMMENT.test(first)) continue;
+    const { text, end } = logicalLine(lines, at, dockerfile.escape);
+    const position = { ...origin, line: at + 1, column: first.search(/\S/) + 1 };
+    const instruction = parseInstruction(text, position, dockerfile.escape);
     if (instruction.keyword === "FROM") dockerfile.stages.push(stageOf(instruction));
     else (dockerfile.stages.at(-1)?.instructions ?? dockerfile.preamble).push(instruction);
+    at = skipHereDocuments(instruction, lines, end);
   }
   return dockerfile;
 }

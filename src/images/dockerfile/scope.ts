@@ -12,7 +12,6 @@ export interface Expanded {
 export class Scope {
   readonly #escape: string;
   readonly #variables: Map<string, Expanded | undefined>;
-  readonly #fromEnv: Set<string>;
   /** Whether there is a base image, whose variables are not known here. */
   readonly #open: boolean;
 
@@ -20,7 +19,6 @@ export class Scope {
     this.#escape = escapeMark;
     this.#open = parent ? parent.#open : open;
     this.#variables = new Map(parent ? parent.#variables : []);
-    this.#fromEnv = new Set(parent ? parent.#fromEnv : []);
   }
 
   get(name: string): Expanded | undefined {
@@ -53,7 +51,7 @@ export class Scope {
   }
 
   setArgument(name: string, value: Expanded | undefined): void {
-    if (!this.#fromEnv.has(name)) this.#variables.set(name, value ?? this.#variables.get(name));
+    this.#variables.set(name, value ?? this.#variables.get(name));
   }
 
   /** Applies an ARG: a given value wins, then its default, then the value from before the first FROM. */
@@ -67,9 +65,6 @@ export class Scope {
   }
 
   declareEnvironment(instruction: Instruction): void {
-    for (const [name, value] of this.pairs(instruction)) {
-      this.#variables.set(name, value);
-      this.#fromEnv.add(name);
-    }
+    for (const [name, value] of this.pairs(instruction)) this.#variables.set(name, value);
   }
 }

@@ -10,13 +10,9 @@ export type Source = RemoteSource | { kind: "local"; name: string };
 
 const FORMS = 'Name a Feature as "REGISTRY/NAMESPACE/NAME:VERSION", an https:// URL, or a path that starts with "./".';
 
-export function isLocalId(id: string): boolean {
-  return /^\.\.?(\/|$)/.test(id);
-}
-
 /** Reads a Feature's id. It touches neither disk nor network. */
 export function parseSource(id: string, origin: Origin, baseFolder: string): Source {
-  if (isLocalId(id)) return { kind: "local", name: resolve(baseFolder, id) };
+  if (/^\.\.?(\/|$)/.test(id)) return { kind: "local", name: resolve(baseFolder, id) };
   if (/^https:\/\//i.test(id) && URL.canParse(id)) return { kind: "tarball", name: new URL(id).href };
 
   const refuse = (problem: string, hint: string) =>

@@ -9,7 +9,7 @@ import { Unreachable } from "./unreachable.ts";
 const MAX_REDIRECTS = 10;
 const MAX_WAIT_MS = 10_000;
 /** For an answer that is not the content that was asked for. */
-export const MAX_REPLY_BYTES = 4 * 2 ** 20;
+const MAX_REPLY_BYTES = 4 * 2 ** 20;
 
 export interface HttpContext {
   env: Environment;

@@ -5,7 +5,7 @@ import { BerthError } from "../../errors.ts";
 import type { Environment } from "../../sources/host.ts";
 
 export function isLoopback({ hostname }: URL): boolean {
-  return /^(localhost|127(\.\d+){3}|\[::1\])$/.test(hostname);
+  return /^(localhost\.?|127(\.\d+){3}|0\.0\.0\.0|\[::1?\]|\[::ffff:7f\w\w:\w+\])$/.test(hostname);
 }
 
 function inSubnet(address: string, subnet: string): boolean {
