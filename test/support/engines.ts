@@ -10,6 +10,8 @@ export interface LabEngine {
   socket: string;
   /** A whole environment in which Berth, and Docker's CLI, use this engine. */
   env: Record<string, string>;
+  /** The `--network` that every container must ask for, on an engine that cannot give it a network of its own. */
+  networkMode?: string;
   /** Who should own a folder that this engine's containers mount. */
   owner: { uid: number; gid: number };
   /**
@@ -60,9 +62,10 @@ export const podman = labEngine("Podman", "podman", "podman");
 
 const rootless = labEngine("rootless Podman", "podman", "rootless");
 
-/** Its containers use the namespace's own network, so they cannot join networks or publish ports. */
+/** It may not open /dev/net/tun, so its containers cannot join networks or publish ports. */
 export const rootlessPodman: LabEngine = {
   ...rootless,
+  networkMode: "none",
   env: { ...rootless.env, HOME: join(LAB_DIR, "engine-rootless/home"), XDG_RUNTIME_DIR: `/run/${ROOTLESS_USER}` },
   get owner() {
     const id = (flag: string) => Number(execFileSync("id", [flag, ROOTLESS_USER]));

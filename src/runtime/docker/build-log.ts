@@ -5,6 +5,7 @@ const KEPT_CHARACTERS = 4000;
 const SHOWN_LINES = 20;
 
 const HINTS: [RegExp, string][] = [
+  [/no active session/, "Pull that image first, or install Docker's CLI and its buildx plugin."],
   [/no space left/, "Free some space where the engine stores images."],
   [
     /not found in build context|checksum|compute cache key|checking on sources/,

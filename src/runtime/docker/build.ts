@@ -1,65 +1,68 @@
-import { readFileSync } from "node:fs";
-import { join, relative } from "node:path";
 import type { Task } from "../../events.ts";
-import { listContext } from "../../sources/build-context.ts";
 import type { BuildRequest } from "../runtime.ts";
-import { packContext } from "./archive.ts";
-import { BuildLog } from "./build-log.ts";
-import { traceReader } from "./build-trace.ts";
-import { buildWithBuildx } from "./buildx.ts";
-import { type Engine, EngineError } from "./engine.ts";
-import { failureIn, readMessages } from "./messages.ts";
+import { copiesRoot, type Dockerfile, listSmallContext, pathInContext, readDockerfile } from "./build-input.ts";
+import { buildByUpload } from "./build-upload.ts";
+import type { Engine } from "./engine.ts";
+import { isSet } from "./refusals.ts";
+
+// An upload to `POST /build` needs no other program and starts at once. But BuildKit asks its client for secrets,
+// logins and further folders over a session, and Berth leaves that protocol to `docker buildx`.
+
+type Key = keyof BuildRequest;
+
+const NEEDS_SESSION: Key[] = ["secrets", "ssh", "contexts", "cacheTo", "entitlements", "pull"];
+/** Docker 20.10 takes these and does nothing. */
+const NEEDS_DOCKER_23: Key[] = ["shmSize", "ulimits"];
+const NOT_ON_PODMAN: Key[] = ["ssh", "cacheTo", "entitlements"];
+
+function firstSet(request: BuildRequest, keys: Key[]): string | undefined {
+  const key = keys.find((candidate) => isSet(request[candidate]));
+  return key && `the build's \`${key}\``;
+}
+
+function refusedByPodman(request: BuildRequest, dockerfile: Dockerfile | undefined): string | undefined {
+  if (!dockerfile) return "a URL as the build's `context`";
+  if (!["host", "none", "default", undefined].includes(request.network)) return "the build's `network`";
+  const { frontend } = dockerfile;
+  // Podman reads the standard syntax by itself.
+  if (frontend && !/^(docker\.io\/)?docker\/dockerfile(-upstream)?([:@]|$)/.test(frontend))
+    return `\`# syntax=${frontend}\``;
+  return firstSet(request, NOT_ON_PODMAN);
+}
+
+function refusedByDocker(
+  engine: Engine,
+  request: BuildRequest,
+  dockerfile: Dockerfile | undefined,
+): string | undefined {
+  if (engine.has({ api: 42 })) return undefined;
+  return firstSet(request, dockerfile?.frontend ? NEEDS_DOCKER_23 : [...NEEDS_DOCKER_23, "contexts"]);
+}
+
+/** Whether buildx would do better than an upload, though that can do too. */
+function suitsBuildx(request: BuildRequest, dockerfile: Dockerfile | undefined): boolean {
+  // It has the user's logins for a repository, a frontend or a cache.
+  if (!dockerfile || dockerfile.frontend || request.cacheFrom?.length) return true;
+  // It sends only the files that the build reads, and of those only the changed ones.
+  const entries = listSmallContext(request, dockerfile);
+  // An upload must carry the Dockerfile within the context, where `COPY . .` would find it.
+  return !entries || (!pathInContext(request, dockerfile, entries) && copiesRoot(dockerfile));
+}
 
 export async function build(engine: Engine, request: BuildRequest, task: Task): Promise<void> {
-  const { context, secrets, ssh, contexts, cacheTo, entitlements, ulimits, shmSize, extraHosts, cacheFrom, pull } =
-    request;
-  if (
-    [secrets, ssh, contexts, cacheTo, entitlements, ulimits, extraHosts, cacheFrom].some(
-      (value) => Object.keys(value ?? {}).length > 0,
-    ) ||
-    shmSize ||
-    pull ||
-    !context.startsWith("/")
-  ) {
-    if (engine.name === "podman") throw engine.unsupported("these build settings");
-    return buildWithBuildx(engine, request, task);
+  const dockerfile = readDockerfile(request);
+  const refused =
+    engine.name === "podman" ? refusedByPodman(request, dockerfile) : refusedByDocker(engine, request, dockerfile);
+  if (refused) throw engine.unsupported(refused);
+  if (engine.name === "podman") return buildByUpload(engine, request, dockerfile, task);
+
+  const need =
+    firstSet(request, NEEDS_SESSION) ?? (!dockerfile && request.dockerfileText ? "an inline Dockerfile for a URL" : "");
+  if (need || suitsBuildx(request, dockerfile)) {
+    const { buildWithBuildx, findBuildx } = await import("./buildx.ts");
+    if (await findBuildx(engine)) return buildWithBuildx(engine, request, task);
+    if (need)
+      throw engine.unsupported(`${need} without \`docker buildx\``, "Install Docker's CLI and its buildx plugin.");
   }
-  const path = request.dockerfile ?? join(context, "Dockerfile");
-  const entries = listContext(context, path);
-  const inside =
-    request.dockerfileText === undefined && entries.some((entry) => entry.path === relative(context, path));
-  const content = request.dockerfileText ?? readFileSync(path, "utf8");
-  const extras = inside ? [] : [{ target: ".berth.Dockerfile", content, mode: 0o644, uid: 0, gid: 0 }];
-  const log = new BuildLog(task);
-  const query = {
-    version: engine.name === "docker" ? 2 : undefined,
-    t: [request.tag, ...(request.tags ?? [])],
-    dockerfile: inside ? relative(context, path) : ".berth.Dockerfile",
-    target: request.target,
-    platform: request.platform,
-    buildargs: JSON.stringify(request.args ?? {}),
-    labels: JSON.stringify(request.labels ?? {}),
-    nocache: request.noCache,
-    networkmode: request.network,
-    forcerm: true,
-  };
-  const call = {
-    query,
-    headers: { "Content-Type": "application/x-tar" },
-    body: packContext(context, entries, extras),
-    signal: task.signal,
-  };
-  const { body } = await engine.open("POST", "/build", call).catch((error: unknown) => {
-    throw error instanceof EngineError ? log.failure(error.message) : error;
-  });
-  const readTrace = traceReader();
-  for await (const message of readMessages(body)) {
-    const reason = failureIn(message);
-    if (reason) throw log.failure(reason);
-    log.write(
-      message.id === "moby.buildkit.trace"
-        ? readTrace(Buffer.from(String(message.aux), "base64"))
-        : (message.stream ?? ""),
-    );
-  }
+  return buildByUpload(engine, request, dockerfile, task);
 }

@@ -1,18 +1,20 @@
 import type { BlockLimit, Healthcheck, NetworkAttachment } from "../../blueprint/container.ts";
+import { shellQuote } from "../../blueprint/shell.ts";
 import type { ContainerSpec } from "../runtime.ts";
 import { formatEnv } from "./container-state.ts";
 import type { Engine } from "./engine.ts";
 import type { MountFields } from "./mounts.ts";
 
-const CPU_PERIOD = 100_000;
-
 function nanoseconds(ms: number | undefined): number | undefined {
   return ms === undefined ? undefined : Math.round(ms * 1e6);
 }
 
-function healthcheck(check: Healthcheck): object {
+function healthcheck(engine: Engine, check: Healthcheck): object {
+  const [kind, ...words] = check.test ?? [];
+  // Podman joins the words with spaces and splits them again.
+  const fragile = engine.name === "podman" && kind === "CMD" && words.some((word) => !/^\S+$/.test(word));
   return {
-    Test: check.test,
+    Test: fragile ? ["CMD-SHELL", words.map(shellQuote).join(" ")] : check.test,
     Interval: nanoseconds(check.intervalMs),
     Timeout: nanoseconds(check.timeoutMs),
     StartPeriod: nanoseconds(check.startPeriodMs),
@@ -36,21 +38,19 @@ export function ulimitList(ulimits: ContainerSpec["ulimits"]): object[] | undefi
   return ulimits && Object.entries(ulimits).map(([Name, { soft, hard }]) => ({ Name, Soft: soft, Hard: hard }));
 }
 
-function resources(engine: Engine, spec: ContainerSpec): object {
+function resources(spec: ContainerSpec): object {
   const block = (kind: BlockLimit["kind"], field = "Rate") =>
     spec.blockLimits?.filter((limit) => limit.kind === kind).map(({ path, value }) => ({ Path: path, [field]: value }));
-  // Podman drops NanoCpus.
-  const asQuota = engine.name === "podman" && spec.cpus;
   return {
     Memory: spec.memory,
     MemoryReservation: spec.memoryReservation,
     MemorySwap: spec.memorySwap,
     MemorySwappiness: spec.memorySwappiness,
     ShmSize: spec.shmSize,
-    NanoCpus: spec.cpus && !asQuota ? Math.round(spec.cpus * 1e9) : undefined,
+    NanoCpus: spec.cpus && Math.round(spec.cpus * 1e9),
     CpuShares: spec.cpuShares,
-    CpuPeriod: asQuota ? CPU_PERIOD : spec.cpuPeriod,
-    CpuQuota: asQuota ? Math.round(asQuota * CPU_PERIOD) : spec.cpuQuota,
+    CpuPeriod: spec.cpuPeriod,
+    CpuQuota: spec.cpuQuota,
     CpuRealtimePeriod: spec.cpuRtPeriod,
     CpuRealtimeRuntime: spec.cpuRtRuntime,
     CpusetCpus: spec.cpusetCpus,
@@ -155,7 +155,7 @@ export function createRequest(engine: Engine, spec: ContainerSpec, mounts: Mount
     WorkingDir: spec.workingDir,
     Tty: spec.tty,
     OpenStdin: spec.openStdin,
-    Healthcheck: spec.healthcheck && healthcheck(spec.healthcheck),
+    Healthcheck: spec.healthcheck && healthcheck(engine, spec.healthcheck),
     StopSignal: spec.stopSignal,
     StopTimeout: spec.stopTimeoutSeconds,
     Hostname: spec.hostname,
@@ -168,7 +168,7 @@ export function createRequest(engine: Engine, spec: ContainerSpec, mounts: Mount
     HostConfig: {
       ...mounts,
       ...isolation(engine, spec),
-      ...resources(engine, spec),
+      ...resources(spec),
       Annotations: spec.annotations,
       GroupAdd: spec.groups,
       Init: spec.init,

@@ -3,40 +3,70 @@ import type { Task } from "../../events.ts";
 import type { ContainerSpec } from "../runtime.ts";
 import { createRequest, endpointSettings, splitNetworks } from "./create-request.ts";
 import { type Engine, EngineError, route } from "./engine.ts";
-import { describeMachine } from "./machine.ts";
-import { mountFields } from "./mounts.ts";
+import { canLimit, engineInfo, hasSecurity } from "./machine.ts";
+import { mountFields, prepareMounts } from "./mounts.ts";
+import { refuseDropped } from "./refusals.ts";
+
+const LIMITS = /^(memory|cpu|pids|block|oomKill)/;
+
+/** Docker warns of a limit that its kernel cannot enforce. Podman does not. */
+async function warnOfLostLimits(engine: Engine, spec: ContainerSpec, task: Task): Promise<void> {
+  const limits = Object.entries(spec).flatMap(([key, value]) => (LIMITS.test(key) && value ? [key] : []));
+  if (engine.name !== "podman" || limits.length === 0 || canLimit(await engineInfo(engine))) return;
+  task.warn({
+    message: `Podman cannot enforce ${limits.join(", ")} here`,
+    hint: "Rootless Podman needs cgroup v2 for limits.",
+  });
+}
+
+function explain(spec: ContainerSpec, cause: unknown): unknown {
+  if (!(cause instanceof EngineError)) return cause;
+  if (/already in use/.test(cause.message)) {
+    const hint = "Remove that container, or choose another name.";
+    return new BerthError("conflict", `A container named ${spec.name} exists already`, { hint, cause });
+  }
+  if (/bind source path does not exist/.test(cause.message)) {
+    return new BerthError("config_missing", cause.message, {
+      hint: "Create it, or correct the mount's source.",
+      cause,
+    });
+  }
+  return cause;
+}
+
+/** What the create request has no room for. */
+async function complete(engine: Engine, id: string, spec: ContainerSpec): Promise<void> {
+  for (const [name, attachment] of splitNetworks(engine, spec).later) {
+    const json = { Container: id, EndpointConfig: endpointSettings(attachment) };
+    await engine.send("POST", route`/networks/${name}/connect`, { json });
+  }
+  if (!spec.files?.length) return;
+  const { packFiles } = await import("./archive.ts");
+  await engine.send("PUT", route`/containers/${id}/archive`, {
+    query: { path: "/", copyUIDGID: false },
+    headers: { "Content-Type": "application/x-tar" },
+    body: packFiles(spec.files),
+  });
+}
 
 export async function createContainer(engine: Engine, spec: ContainerSpec, task: Task): Promise<string> {
   task.signal?.throwIfAborted();
+  const uses = async (feature: string) => hasSecurity(await engineInfo(engine), feature);
+  await refuseDropped(engine, spec, () => uses("rootless"));
+  await warnOfLostLimits(engine, spec, task);
   const mounts = spec.mounts ?? [];
-  const selinux = mounts.some((mount) => mount.relabel) && (await describeMachine(engine)).selinux;
-  const json = createRequest(engine, spec, mountFields(engine, mounts, selinux));
+  const fields = mountFields(engine, mounts, mounts.some((mount) => mount.relabel) && (await uses("selinux")));
+  await prepareMounts(engine, mounts);
   // Not abortable: the engine would go on, and we would not learn what to remove.
   const { Id: id, Warnings } = await engine
     .json<{ Id: string; Warnings: string[] | null }>("POST", "/containers/create", {
       query: { name: spec.name, platform: spec.platform },
-      json,
+      json: createRequest(engine, spec, fields),
     })
-    .catch((error: unknown) => {
-      if (!(error instanceof EngineError) || !/already in use/.test(error.message)) throw error;
-      const hint = "Remove that container, or choose another name.";
-      throw new BerthError("conflict", `A container named ${spec.name} exists already`, { hint, cause: error });
-    });
+    .catch((error: unknown) => Promise.reject(explain(spec, error)));
   try {
     for (const message of Warnings ?? []) task.warn({ message });
-    for (const [name, attachment] of splitNetworks(engine, spec).later) {
-      const body = { Container: id, EndpointConfig: endpointSettings(attachment) };
-      await engine.send("POST", route`/networks/${name}/connect`, { json: body });
-    }
-    if (spec.files?.length) {
-      const { packFiles } = await import("./archive.ts");
-      const call = {
-        query: { path: "/" },
-        headers: { "Content-Type": "application/x-tar" },
-        body: packFiles(spec.files),
-      };
-      await engine.send("PUT", route`/containers/${id}/archive`, call);
-    }
+    await complete(engine, id, spec);
     task.signal?.throwIfAborted();
     return id;
   } catch (error) {

@@ -1,7 +1,7 @@
 import type { Check } from "../runtime.ts";
 import { findBuildx } from "./buildx.ts";
 import type { Engine } from "./engine.ts";
-import { type EngineInfo, hasSecurity, machineFrom } from "./machine.ts";
+import { canLimit, describeMachine, type EngineInfo, engineInfo } from "./machine.ts";
 
 const GIB = 2 ** 30;
 const LOW_STORAGE = 2 * GIB;
@@ -11,7 +11,7 @@ function check(name: string, ok: boolean, detail: string, hint: string): Check {
 }
 
 function limitsCheck(info: EngineInfo): Check {
-  const works = info.MemoryLimit && !(hasSecurity(info, "rootless") && info.CgroupVersion === "1");
+  const works = canLimit(info);
   const detail = works ? `enforced by cgroup v${info.CgroupVersion}` : "memory limits cannot be enforced";
   return check("Limits", works, detail, "Boot with cgroup v2, and let systemd delegate the controllers to your user.");
 }
@@ -24,11 +24,8 @@ async function builderCheck(engine: Engine): Promise<Check> {
 }
 
 export async function diagnose(engine: Engine): Promise<Check[]> {
-  const [info, builder] = await Promise.all([
-    engine.json<EngineInfo>("GET", "/info"),
-    engine.name === "docker" ? builderCheck(engine) : [],
-  ]);
-  const { description, platform, cpus, memory, storage, sharesFiles } = machineFrom(engine, info);
+  const [info, builder] = await Promise.all([engineInfo(engine), engine.name === "docker" ? builderCheck(engine) : []]);
+  const { description, platform, cpus, memory, storage, sharesFiles } = await describeMachine(engine);
   const gib = (bytes: number) => `${(bytes / GIB).toFixed(1)} GiB`;
   const files = sharesFiles
     ? "the engine sees this host's files"

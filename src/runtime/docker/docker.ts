@@ -1,4 +1,4 @@
-import type { Machine, Runtime } from "../runtime.ts";
+import type { Runtime } from "../runtime.ts";
 import { capabilitiesOf } from "./capabilities.ts";
 import { dockerContainers } from "./containers.ts";
 import type { Engine } from "./engine.ts";
@@ -7,16 +7,6 @@ import { dockerNetworks, dockerVolumes } from "./resources.ts";
 
 /** Docker or Podman, through the Engine API. What a running berth does not need is loaded on first use. */
 export function dockerRuntime(engine: Engine): Runtime {
-  let known: Promise<Machine> | undefined;
-  function machine(): Promise<Machine> {
-    known ??= import("./machine.ts")
-      .then(({ describeMachine }) => describeMachine(engine))
-      .catch((error: unknown) => {
-        known = undefined;
-        throw error;
-      });
-    return known;
-  }
   return {
     name: engine.name,
     capabilities: capabilitiesOf(engine),
@@ -24,7 +14,7 @@ export function dockerRuntime(engine: Engine): Runtime {
     images: dockerImages(engine),
     networks: dockerNetworks(engine),
     volumes: dockerVolumes(engine),
-    machine,
+    machine: async () => (await import("./machine.ts")).describeMachine(engine),
     diagnose: async () => (await import("./diagnose.ts")).diagnose(engine),
     close: async () => engine.close(),
   };

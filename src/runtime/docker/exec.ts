@@ -9,6 +9,10 @@ import { readOutput } from "./frames.ts";
 import type { Response } from "./http.ts";
 
 const END_OF_INPUT = "\x04";
+/** Detaching cannot be turned off. With the default keys an engine holds back each Ctrl-P, to see what follows. */
+const DETACH_KEYS = "ctrl-^,ctrl-_,ctrl-],ctrl-^,ctrl-@,ctrl-_,ctrl-^,ctrl-]";
+/** Podman's own complaint, in the command's stderr, when a command ends without reading its input. */
+const ATTACH_NOISE = /^Error: (read|write) unixpacket @->/;
 const NOT_RUNNING = /is not running|is paused|is restarting|running containers|state improper/;
 
 function statusOfFailedStart(reason: string): number {
@@ -65,7 +69,7 @@ async function relay(
     const suspect = first && data.toString("latin1", data.length - 2) === "\r\n";
     first = false;
     if (suspect && (await inspectExec(engine, execId)).neverStarted) reason = data.toString().trim();
-    else await deliver(outputs[stream], data);
+    else if (!ATTACH_NOISE.test(data.toString("latin1", 0, 32))) await deliver(outputs[stream], data);
   }
   if (reason === undefined) return (await finalState(engine, execId)).exitCode;
   await deliver(terminal ? outputs.stdout : outputs.stderr, reason + (terminal ? "\r\n" : "\n"));
@@ -95,6 +99,7 @@ async function begin(engine: Engine, target: Omit<RunningExec, "execId">, reques
       WorkingDir: cwd,
       Env: formatEnv({ ...env, [MARKER_VARIABLE]: target.marker }),
       AttachStdin: stdin || terminal !== undefined,
+      DetachKeys: DETACH_KEYS,
       AttachStdout: true,
       AttachStderr: true,
     },

@@ -20,7 +20,6 @@ export interface EngineInfo {
   DiscoveredDevices?: { ID: string }[];
   CgroupVersion?: string;
   MemoryLimit: boolean;
-  PidsLimit: boolean;
   Warnings: string[] | null;
 }
 
@@ -55,7 +54,26 @@ function fileOwners(engine: Engine, info: EngineInfo, throughSocket: boolean): M
   return info.OperatingSystem === "Docker Desktop" && !/microsoft/i.test(release()) ? "root" : "same";
 }
 
-export function machineFrom(engine: Engine, info: EngineInfo): Machine {
+const infos = new WeakMap<Engine, Promise<EngineInfo>>();
+
+/** Asked once for each engine: Podman takes a good part of a second to answer. */
+export function engineInfo(engine: Engine): Promise<EngineInfo> {
+  const info =
+    infos.get(engine) ??
+    engine.json<EngineInfo>("GET", "/info").catch((error: unknown) => {
+      infos.delete(engine);
+      throw error;
+    });
+  infos.set(engine, info);
+  return info;
+}
+
+export function canLimit(info: EngineInfo): boolean {
+  return info.MemoryLimit && !(hasSecurity(info, "rootless") && info.CgroupVersion === "1");
+}
+
+export async function describeMachine(engine: Engine): Promise<Machine> {
+  const info = await engineInfo(engine);
   const throughSocket = socketPath(engine.endpoint) !== undefined;
   const sameKernel = throughSocket && info.KernelVersion === release();
   // In a container that was handed its host's socket, our paths are not the engine's.
@@ -79,8 +97,4 @@ export function machineFrom(engine: Engine, info: EngineInfo): Machine {
     sharesFiles: throughSocket && !beside,
     fileOwners: fileOwners(engine, info, throughSocket),
   };
-}
-
-export async function describeMachine(engine: Engine): Promise<Machine> {
-  return machineFrom(engine, await engine.json<EngineInfo>("GET", "/info"));
 }

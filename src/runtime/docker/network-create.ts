@@ -3,10 +3,12 @@ import { networkInterfaces } from "node:os";
 import type { NetworkSettings, Subnet } from "../../blueprint/stack.ts";
 import { BerthError } from "../../errors.ts";
 import { type Engine, EngineError } from "./engine.ts";
+import { isSet } from "./refusals.ts";
 import { freeSubnet, parseRoutes, parseSubnet, type Range } from "./subnets.ts";
 
 const ATTEMPTS = 20;
 const OVERLAP = /overlap|already used|already being used/i;
+const PODMAN_OPTIONS = /^(mtu|mode|parent|com\.docker\.network\.(driver\.mtu|bridge\.name))$/;
 
 interface ListedNetwork {
   Name: string;
@@ -55,16 +57,16 @@ function createRequest(settings: NetworkSettings, subnets: Subnet[]): object {
   };
 }
 
-function refuseDropped(
-  engine: Engine,
-  { name, ipamDriver = "default", ipamOptions = {}, subnets = [] }: NetworkSettings,
-): void {
+function refuseDropped(engine: Engine, settings: NetworkSettings): void {
   if (engine.name !== "podman") return;
-  const dropped = Object.entries({
+  const { name, driverOptions = {}, ipamDriver = "default", ipamOptions, subnets = [] } = settings;
+  const asked = {
+    ...Object.fromEntries(Object.keys(driverOptions).map((option) => [option, !PODMAN_OPTIONS.test(option)])),
     ipamDriver: ipamDriver !== "default",
-    ipamOptions: Object.keys(ipamOptions).length > 0,
-    auxiliaryAddresses: subnets.some(({ auxiliaryAddresses = {} }) => Object.keys(auxiliaryAddresses).length > 0),
-  }).find(([, asked]) => asked);
+    ipamOptions,
+    auxiliaryAddresses: subnets.some(({ auxiliaryAddresses }) => isSet(auxiliaryAddresses)),
+  };
+  const dropped = Object.entries(asked).find(([, value]) => isSet(value));
   if (dropped) throw engine.unsupported(`\`${dropped[0]}\` on the network ${name}`);
 }
 

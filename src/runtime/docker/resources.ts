@@ -67,9 +67,9 @@ export function dockerVolumes(engine: Engine): Resources<VolumeSettings> {
       });
       return matching(Volumes, labels);
     },
-    create: ({ name, labels, driver, driverOptions }) =>
-      engine.send("POST", "/volumes/create", {
-        json: { Name: name, Labels: labels, Driver: driver, DriverOpts: driverOptions },
-      }),
+    async create({ name, labels, driver, driverOptions }) {
+      const json = { Name: name, Labels: labels, Driver: driver, DriverOpts: driverOptions };
+      await engine.send("POST", "/volumes/create", { json });
+    },
   };
 }
