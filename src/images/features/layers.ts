@@ -8,8 +8,8 @@ import { envLines } from "./environment.ts";
 import { type Feature, INSTALL_SCRIPT } from "./feature.ts";
 import { variableOf } from "./options.ts";
 
-/** Not under /tmp, which some Features empty when they are done. */
-const MOUNT = "/.berth-feature";
+/** /dev is no part of a layer, so no mount point stays behind, as it would elsewhere on Docker 20.10. */
+const MOUNT = "/dev/berth-feature";
 
 export interface FeatureBuild {
   baseImage: string;
