@@ -1,0 +1,113 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import type { Mount } from "../../blueprint/container.ts";
+import { BerthError, hasCode } from "../../errors.ts";
+import { StateFile } from "../../store/files.ts";
+import type { Limits, Placement } from "./limits.ts";
+
+const FORMAT = 1;
+const ID = /^[\da-f]{32}$/;
+
+/** All that there is of a container, beside its home and its /tmp. */
+export interface LocalRecord {
+  id: string;
+  name: string;
+  labels: Record<string, string>;
+  state: "created" | "running" | "stopped" | "removing";
+  createdAt: string;
+  startedAt: string;
+  /** The host's boot in which it was started. */
+  boot?: string;
+  user: string;
+  /** Where the private home shows inside. */
+  home: string;
+  hostname: string;
+  workingDir?: string;
+  env: Record<string, string>;
+  /** `realSource` is where a bind's source led when the container was made. */
+  mounts: (Mount & { realSource?: string })[];
+  network: "host" | "none";
+  /** Only those that could be enforced. */
+  limits: Limits;
+  cgroups: Placement[];
+}
+
+export function currentBoot(): string | undefined {
+  try {
+    return readFileSync("/proc/sys/kernel/random/boot_id", "latin1").trim();
+  } catch {
+    return undefined;
+  }
+}
+
+/** A folder for each container, under Berth's state. */
+export class Records {
+  readonly #root: string;
+
+  constructor(state: string) {
+    this.#root = join(state, "local");
+  }
+
+  folder(id: string): string {
+    return join(this.#root, id);
+  }
+
+  /** Holds a stamp for each command that runs, whichever Berth process started it. */
+  commandsFolder(id: string): string {
+    return join(this.folder(id), "commands");
+  }
+
+  #file(id: string): StateFile<LocalRecord> {
+    return new StateFile(join(this.folder(id), "record.json"), FORMAT);
+  }
+
+  #read(id: string): LocalRecord | undefined {
+    const record = ID.test(id) ? this.#file(id).read() : undefined;
+    if (record?.id !== id) return undefined;
+    // As with any engine, a restart of the host stops it.
+    return record.state === "running" && record.boot !== currentBoot() ? { ...record, state: "stopped" } : record;
+  }
+
+  all(): LocalRecord[] {
+    try {
+      return readdirSync(this.#root).flatMap((id) => this.#read(id) ?? []);
+    } catch (error) {
+      if (hasCode(error, "ENOENT", "ENOTDIR")) return [];
+      throw error;
+    }
+  }
+
+  find(idOrName: string): LocalRecord | undefined {
+    return this.#read(idOrName) ?? this.all().find(({ name }) => name === idOrName);
+  }
+
+  get(idOrName: string): LocalRecord {
+    const record = this.find(idOrName);
+    if (record) return record;
+    throw new BerthError("not_found", `There is no container ${idOrName}`, { hint: 'Run "berth up" to make it.' });
+  }
+
+  running(idOrName: string): LocalRecord {
+    const record = this.get(idOrName);
+    if (record.state === "running") return record;
+    throw new BerthError("conflict", `${record.name} is not running`, { hint: 'Run "berth up" to start it.' });
+  }
+
+  /** Stores what `change` returns, under one lock for all records, so that no name is given out twice. */
+  async write<T extends LocalRecord | undefined>(change: () => T): Promise<T> {
+    const { lock } = await import("../../store/lock.ts");
+    const release = await lock(join(this.#root, "lock"));
+    try {
+      const record = change();
+      if (!record) return record;
+      if (this.all().some(({ id, name }) => name === record.name && id !== record.id)) {
+        const hint = "Choose another name, or remove that container.";
+        throw new BerthError("conflict", `A container named ${record.name} exists already`, { hint });
+      }
+      this.#file(record.id).write(record);
+      return record;
+    } finally {
+      release();
+    }
+  }
+}
