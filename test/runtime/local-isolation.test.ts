@@ -115,6 +115,11 @@ describe.each(isRoot ? [0, NOBODY] : [process.getuid()])("as user %i", (uid) => 
     expect(await outputs({}, scripts)).toEqual(["ynnnn", "", `${"0".repeat(16)}\n${"0".repeat(16)}\n1`]);
   });
 
+  it("mounts on a path that the system has as a link", async () => {
+    const mounts = [{ type: "bind", source: join(home, "secret"), target: "/etc/os-release", readOnly: true }];
+    expect(await outputs({ mounts }, ["cat /etc/os-release"])).toEqual(["the user's own"]);
+  });
+
   it("hides Berth's state inside a mounted folder", async () => {
     const mounts = [{ ...workspace, source: home }];
     const script = tries("cat /workspace/secret", "ls /workspace/.state/local", "touch /workspace/.state/new");

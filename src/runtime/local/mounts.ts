@@ -4,6 +4,7 @@ import type { Mount } from "../../blueprint/container.ts";
 import { BerthError, messageOf } from "../../errors.ts";
 import type { Entry } from "./bwrap.ts";
 import type { LocalRecord } from "./records.ts";
+import { landing } from "./system.ts";
 
 /** What a tmpfs of bubblewrap's is anyway. */
 const TMPFS_DEFAULTS = ["rw", "exec", "nosuid", "nodev"];
@@ -50,7 +51,7 @@ export function prepareMount(mount: Mount): LocalRecord["mounts"][number] {
 }
 
 export function mountEntry(mount: LocalRecord["mounts"][number]): Entry {
-  const target = posix.resolve("/", mount.target);
+  const target = landing(posix.resolve("/", mount.target));
   const source = mount.realSource;
   if (source === undefined) return tmpfsEntry(mount, target);
   if (!existsSync(source)) throw missingSource(mount);
