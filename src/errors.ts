@@ -5,6 +5,8 @@ export interface Origin {
   name: string;
   line?: number;
   column?: number;
+  /** What the config itself calls the value, such as `containerEnv.PORT`. */
+  key?: string;
 }
 
 export type ErrorCode =

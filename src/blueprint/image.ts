@@ -63,3 +63,7 @@ export interface FeatureSet {
   /** Where the lockfile is, or would be. */
   lockfile: string;
 }
+
+export function isLocalFeature(id: string): boolean {
+  return /^\.\.?(\/|$)/.test(id);
+}

@@ -139,6 +139,8 @@ export interface ImageDetails {
   env: Record<string, string>;
   entrypoint: string[];
   command: string[];
+  /** The paths that get an anonymous volume. */
+  volumes: string[];
 }
 
 export type RegistryCredentials = { username: string; password: string } | { identityToken: string };

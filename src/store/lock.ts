@@ -21,7 +21,8 @@ export function livingOwners(folder: string): string[] {
     throw error;
   }
   const living = stamps.filter(isAlive);
-  for (const stamp of stamps) if (!living.includes(stamp)) rmSync(join(folder, stamp), { force: true });
+  for (const stamp of stamps)
+    if (!living.includes(stamp)) rmSync(join(folder, stamp), { recursive: true, force: true });
   return living;
 }
 

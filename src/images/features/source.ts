@@ -1,3 +1,4 @@
+import { isLocalFeature } from "../../blueprint/image.ts";
 import { resolve } from "node:path";
 import { didYouMean } from "../../blueprint/suggest.ts";
 import { invalid, type Origin } from "../../errors.ts";

@@ -14,6 +14,8 @@ interface InspectedImage {
     Env?: string[] | null;
     Entrypoint?: string[] | null;
     Cmd?: string[] | null;
+    Volumes?: Record<string, unknown> | null;
+    Volumes?: Record<string, unknown> | null;
   } | null;
 }
 
@@ -26,6 +28,7 @@ function toDetails({ Id, Os, Architecture, Variant, Config }: InspectedImage): I
     env: parseEnv(Config?.Env),
     entrypoint: Config?.Entrypoint ?? [],
     command: Config?.Cmd ?? [],
+    volumes: Object.keys(Config?.Volumes ?? {}),
   };
 }
 

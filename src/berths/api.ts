@@ -1,0 +1,267 @@
+import type { PublishedPort } from "../blueprint/container.ts";
+import type { EnvProbe, Stage } from "../blueprint/session.ts";
+import type { CallOptions, Warning } from "../events.ts";
+import type { Check, ContainerState, LogChunk, Process, RuntimeName, TerminalSize } from "../runtime/runtime.ts";
+import type { Reach } from "../sandbox/reach.ts";
+import type { Selection } from "../sources/source.ts";
+import type { Change } from "./changes.ts";
+
+/** What only the drop-in for the `devcontainer` CLI asks for. Not part of the public library. */
+export interface Interop {
+  selection?: Pick<Selection, "overrideConfig" | "idLabels" | "mountGitRoot">;
+  features?: Record<string, unknown>;
+  /** Fail rather than make the main container. */
+  expectExisting?: boolean;
+  cacheFrom?: string[];
+  cacheTo?: string[];
+  platform?: string;
+  imageLabels?: Record<string, string>;
+  updateRemoteUserUID?: "never" | "on" | "off";
+  gpu?: "all" | "detect" | "none";
+  defaultEnvProbe?: EnvProbe;
+  /** Below the config's own `remoteEnv`. */
+  remoteEnv?: Record<string, string>;
+  /** For hooks alone. */
+  hookEnv?: Record<string, string>;
+  /** The last stage to run. */
+  lastStage?: Stage;
+  /** Run `updateContentCommand` even if it has run. */
+  refreshContent?: boolean;
+  /** Where hook markers are kept, in place of `~/.devcontainer`. */
+  markerFolder?: string;
+}
+
+/** Which project, which of its berths, and what to add to its config. A berth remembers all but `path` and `name`. */
+export interface ProjectOptions extends CallOptions {
+  /** The project's folder, or one inside it. By default the current one. */
+  path?: string;
+  name?: string;
+  /** A devcontainer.json, the name of a folder in `.devcontainer`, or `false` to do without one. */
+  config?: string | false;
+  /** In place of the config's image. */
+  image?: string;
+  dockerfile?: string;
+  /** The Compose service to work in. */
+  service?: string;
+  /** As `docker run -p` takes them. */
+  ports?: string[];
+  /** As `docker run --mount` or `-v` takes them. */
+  mounts?: string[];
+  /** In a list, `NAME=VALUE`, or `NAME` for the host's value. */
+  env?: Record<string, string> | string[];
+  /** Bytes, or a size such as `2g`. */
+  memory?: number | string;
+  cpus?: number | string;
+  network?: string;
+  /** Any other `docker run` arguments. */
+  runArgs?: string[];
+  /** @internal */
+  interop?: Interop;
+}
+
+export interface ImageOptions {
+  /** Approves what the config asks of the host, or asks the user to. Without it only earlier approvals count. */
+  trust?: boolean | ((reaches: Reach[]) => Promise<boolean>);
+  /** Look for newer base images and Features. */
+  pull?: boolean;
+  /** Build again, without the engine's cache. */
+  noCache?: boolean;
+  /** An existing lockfile is honoured unless this says `ignore`. `frozen` fails if it is missing or out of date. */
+  lockfile?: "write" | "frozen" | "ignore";
+}
+
+export interface UpOptions extends ProjectOptions, ImageOptions {
+  /** Replace the main container, and any other whose config has changed. Volumes are kept. */
+  fresh?: boolean;
+  /** Whether to replace the containers whose config has changed. By default they are kept, with a warning. */
+  replace?: boolean | ((changes: Change[]) => Promise<boolean>);
+  /** With `ready`, hooks after the config's `waitFor` are left for `finishSetup`. By default `all`. */
+  wait?: "all" | "ready";
+  /** A berth of its own, without the config's fixed names and ports, that is removed whole when it is disposed of. */
+  throwaway?: boolean;
+}
+
+export interface BuildOptions extends ProjectOptions, ImageOptions {
+  /** Names for the image. */
+  tags?: string[];
+  /** Names to give the image and push it under. */
+  push?: string[];
+  dryRun?: boolean;
+}
+
+export interface BuildResult {
+  image: string;
+  tags: string[];
+  /** What was done, or would be. */
+  steps: PlannedStep[];
+}
+
+export interface PlannedStep {
+  action: string;
+  description: string;
+  cause?: string;
+}
+
+/** What `up` would do. */
+export interface UpPlan {
+  name: string;
+  runtime: RuntimeName;
+  steps: PlannedStep[];
+  changes: Change[];
+  /** What has yet to be approved. */
+  reaches: Reach[];
+}
+
+export interface ServiceInfo {
+  name: string;
+  containerId: string;
+  containerName: string;
+  state: ContainerState;
+  image?: string;
+  ports: PublishedPort[];
+}
+
+export interface BerthInfo {
+  /** `NAME.PROJECT` */
+  name: string;
+  /** Of the main service. */
+  state: ContainerState;
+  runtime: RuntimeName;
+  containerId: string;
+  remoteUser: string;
+  workspaceFolder: string;
+  hostFolder: string;
+  /** Whether the workspace folder is that very folder. Known only of a berth from `up`, `open` or `get`. */
+  mountsHostFolder: boolean;
+  configFile?: string;
+  /** The main service. */
+  service: string;
+  services: ServiceInfo[];
+  composeProject?: string;
+  /** Another tool made the main container. */
+  adopted: boolean;
+  createdAt: string;
+}
+
+export interface BerthStatus extends BerthInfo {
+  /** How the config differs from what the containers were made from. */
+  changes: Change[];
+  setup: "done" | "running" | "pending" | "failed";
+  /** Why the last hook failed. */
+  setupFailure?: string;
+}
+
+export interface SpawnOptions extends CallOptions {
+  /** By default the main one. */
+  service?: string;
+  user?: string;
+  /** Absolute, or from the workspace folder. */
+  cwd?: string;
+  env?: Record<string, string>;
+  terminal?: TerminalSize;
+}
+
+export interface ExecOptions extends Omit<SpawnOptions, "terminal"> {
+  input?: string | Uint8Array;
+  /** The command is killed after this long, and the call fails with `aborted`. */
+  timeoutMs?: number;
+  /** For each of the two outputs; 64 MiB by default. What is over is dropped. */
+  maxOutputBytes?: number;
+}
+
+export interface ExecResult {
+  exitCode: number;
+  stdout: string;
+  stderr: string;
+  truncated: boolean;
+}
+
+export interface LogOptions {
+  service?: string;
+  /** Only this many of the last lines. */
+  tail?: number;
+  follow?: boolean;
+  signal?: AbortSignal;
+}
+
+export interface StopOptions extends CallOptions {
+  dryRun?: boolean;
+}
+
+export interface RemoveOptions extends StopOptions {
+  /** Also the volumes that Berth made for it. */
+  volumes?: boolean;
+  /** Whether to remove containers that another tool made. By default they make the call fail with `conflict`. */
+  adopted?: boolean | ((containers: string[]) => Promise<boolean>);
+}
+
+/** A place to work. Disposing of it removes it only if it is a throwaway one. */
+export interface Berth extends Readonly<BerthInfo>, AsyncDisposable {
+  /** Runs a command to its end. A status other than 0 is a result, not an error. */
+  exec(command: string[], options?: ExecOptions): Promise<ExecResult>;
+  /** Starts a command with streams. The signal kills it. */
+  spawn(command: string[], options?: SpawnOptions): Promise<Process>;
+  /** Starts the user's shell. When the last one ends, `shutdownAction` applies. */
+  shell(options?: SpawnOptions): Promise<Process>;
+  /** The stages that `finishSetup` would run. Known only of a berth from `up` or `open`. */
+  readonly pendingHooks: Stage[];
+  /** Runs the hooks that have yet to succeed, then `postAttachCommand`. */
+  finishSetup(options?: CallOptions): Promise<void>;
+  status(options?: CallOptions): Promise<BerthStatus>;
+  /** A service's output. The main service's begins with that of its hooks. */
+  logs(options?: LogOptions): AsyncIterable<LogChunk>;
+  stop(options?: StopOptions): Promise<PlannedStep[]>;
+  remove(options?: RemoveOptions): Promise<PlannedStep[]>;
+  /** The plain facts. */
+  toJSON(): BerthInfo;
+}
+
+/** A config as Berth reads it, with no engine and no network. */
+export interface ConfigReport {
+  name: string;
+  configFile?: string;
+  /** Every config that the folder has. */
+  configFiles: string[];
+  hostFolder: string;
+  workspaceFolder?: string;
+  devcontainerId: string;
+  /** The config's own text, with its variables filled in. */
+  config: unknown;
+  /** Berth's reading of it, for people. Its shape may change. Absent while a file that it needs is missing. */
+  blueprint?: unknown;
+  warnings: Warning[];
+}
+
+export interface TrustOptions extends ProjectOptions {
+  /** Shown what has yet to be approved. By default all of it is. */
+  confirm?: (reaches: Reach[]) => Promise<boolean>;
+  /** Withdraw the folder's approvals. */
+  revoke?: boolean;
+  dryRun?: boolean;
+}
+
+export interface TrustReport {
+  hostFolder: string;
+  reaches: (Reach & { approved: boolean })[];
+}
+
+export interface OpenOptions extends CallOptions, Pick<UpOptions, "trust" | "service" | "wait"> {}
+
+export interface Client extends AsyncDisposable {
+  /** Makes, starts and sets up a project's berth, as far as that is not yet done. */
+  up(options?: UpOptions): Promise<Berth>;
+  /** What `up` would do. Changes nothing. */
+  plan(options?: UpOptions): Promise<UpPlan>;
+  /** A berth by name or path, in whatever state. Fails with `not_found`. */
+  get(berth?: string): Promise<Berth>;
+  /** A berth by name or path, brought up first if it is not running. */
+  open(berth?: string, options?: OpenOptions): Promise<Berth>;
+  list(options?: CallOptions): Promise<Berth[]>;
+  /** As `Berth.remove`, and also finds the volumes that a berth has left. */
+  remove(berth?: string, options?: RemoveOptions): Promise<{ name: string; steps: PlannedStep[] }>;
+  config(options?: ProjectOptions): Promise<ConfigReport>;
+  build(options?: BuildOptions): Promise<BuildResult>;
+  trust(options?: TrustOptions): Promise<TrustReport>;
+  doctor(options?: CallOptions): Promise<Check[]>;
+  close(): Promise<void>;
+}

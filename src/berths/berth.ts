@@ -1,0 +1,61 @@
+import type { Berth, RemoveOptions } from "./api.ts";
+import { Commands } from "./commands.ts";
+import type { Context } from "./context.ts";
+import { guarded } from "./failures.ts";
+import { infoOf } from "./info.ts";
+import type { MainContainer } from "./main-container.ts";
+import type { Observed } from "./observe.ts";
+import { ContainerRecords } from "./records.ts";
+import { hasHooks, pendingStages } from "./stages.ts";
+
+/** `attached` says that `postAttachCommand` has just run. */
+export function berthHandle(context: Context, observed: Observed, main?: MainContainer, attached = false): Berth {
+  const info = infoOf(observed, main);
+  const commands = new Commands(context, observed, main);
+  const teardown = () => import("./teardown.ts");
+  const remove = (options: RemoveOptions = {}) =>
+    guarded(options, async () => (await teardown()).removeBerth(context, observed, options));
+  return {
+    ...info,
+    toJSON: () => info,
+    exec: (command, options = {}) => guarded(options, () => commands.exec(command, options)),
+    spawn: (command, options = {}) => guarded(options, () => commands.spawn(command, options)),
+    shell: (options = {}) =>
+      guarded(options, async () => {
+        const { countShell } = await import("./shells.ts");
+        const shell = await commands.spawn(undefined, options);
+        if (commands.sideService(options.service)) return shell;
+        const stop = async (onlyMain: boolean) =>
+          (await teardown()).stopBerth(context, observed, { onEvent: options.onEvent }, onlyMain);
+        return countShell(shell, await commands.main(options), stop);
+      }),
+    get pendingHooks() {
+      const stages = main ? [...pendingStages(main), ...(attached ? [] : ["postAttachCommand" as const])] : [];
+      return stages.filter((stage) => main && hasHooks(main, stage));
+    },
+    finishSetup: (options = {}) =>
+      guarded(options, async () => {
+        const { setUp } = await import("./up.ts");
+        await setUp({ berth: commands.berth, main: await commands.main(options) }, "postAttachCommand", options);
+      }),
+    status: (options = {}) =>
+      guarded(options, async () => (await import("./status.ts")).statusOf(context, await commands.refresh(), options)),
+    async *logs(options = {}) {
+      const berth = await commands.refresh();
+      const side = commands.sideService(options.service);
+      const id = (side ?? berth.main)?.container.id;
+      if (!id) return;
+      yield* (await import("./logs.ts")).logsOf(
+        berth.runtime,
+        id,
+        side ? undefined : new ContainerRecords(context, id),
+        options,
+      );
+    },
+    stop: (options = {}) => guarded(options, async () => (await teardown()).stopBerth(context, observed, options)),
+    remove,
+    async [Symbol.asyncDispose]() {
+      if (observed.main?.main.owner) await remove({ volumes: true });
+    },
+  };
+}

@@ -1,0 +1,98 @@
+import type { CallOptions } from "../events.ts";
+import { livingOwners } from "../store/lock.ts";
+import type { Berth, Client, OpenOptions, UpOptions } from "./api.ts";
+import { berthHandle } from "./berth.ts";
+import { type ConnectOptions, type Context, createContext } from "./context.ts";
+import { guarded } from "./failures.ts";
+import { locate, noBerth } from "./locate.ts";
+import { type MainContainer, openMain } from "./main-container.ts";
+import { type Observed, observeAll } from "./observe.ts";
+import { berthLock } from "./records.ts";
+import { hasHooks, pendingStages, readyStage } from "./stages.ts";
+
+// Each operation is loaded when it is called, so that running a command pays for nothing else.
+
+async function up(context: Context, options: UpOptions): Promise<Berth> {
+  if (options.throwaway) return (await import("./throwaway.ts")).upThrowaway(context, options);
+  const { berth, main, attached } = await (await import("./up.ts")).up(context, options);
+  return berthHandle(context, berth, main, attached);
+}
+
+/** A failed hook must not lock the user out of the berth where they would find out why. */
+function isUsable(context: Context, berth: Observed, main: MainContainer, call: CallOptions): boolean {
+  if (main.details.state !== "running" || !berth.main?.fingerprint) return false;
+  const progress = main.records.progress.read();
+  // Until hooks begin, another command may still be making it, and may yet roll it back.
+  if (!progress && livingOwners(berthLock(context, berth.id)).length > 0) return false;
+  if (!pendingStages(main, readyStage(main)).some((stage) => hasHooks(main, stage))) return true;
+  if (!progress?.failure || livingOwners(main.records.hookLock).length > 0) return false;
+  const message = `The set-up is unfinished: ${progress.failure.split("\n")[0]}`;
+  call.onEvent?.({ type: "warning", message, hint: "`berth up` runs it again." });
+  return true;
+}
+
+async function open(context: Context, reference: string | undefined, options: OpenOptions): Promise<Berth> {
+  const { berth, folder } = await locate(context, reference);
+  const main = berth && (await openMain(context, berth, options));
+  const side = options.service === undefined ? undefined : berth?.members.get(options.service);
+  const isUp = !side || side.container.state === "running";
+  if (berth && main && isUp && isUsable(context, berth, main, options)) return berthHandle(context, berth, main);
+
+  const { startsFromCompose } = await import("./job.ts");
+  const service = !berth?.main && startsFromCompose(context, folder) ? options.service : undefined;
+  const place = { folder, alias: folder, berths: berth ? [berth] : [] };
+  // When hooks are already under way in a running berth, a command waits only for the config's `waitFor`.
+  const wait = main?.details.state === "running" ? "ready" : options.wait;
+  const arrived = await (await import("./up.ts")).up(
+    context,
+    { ...options, service, wait, name: berth?.name },
+    place,
+    false,
+  );
+  return berthHandle(context, arrived.berth, arrived.main);
+}
+
+async function get(context: Context, reference: string | undefined): Promise<Berth> {
+  const { berth, folder } = await locate(context, reference);
+  if (!berth) throw await noBerth(context, folder);
+  return berthHandle(context, berth, await openMain(context, berth, {}));
+}
+
+async function list(context: Context, { onEvent }: CallOptions): Promise<Berth[]> {
+  const berths = await observeAll(context);
+  const { failure } = await context.runtimes.engine();
+  if (failure)
+    onEvent?.({ type: "warning", message: `${failure.message}, so its berths are not listed`, hint: failure.hint });
+  const handles = berths.map(async (berth) => {
+    const isDescribed = berth.main?.main.remoteUser && berth.main.main.workspaceFolder;
+    return berthHandle(context, berth, isDescribed ? undefined : await openMain(context, berth, {}));
+  });
+  return (await Promise.all(handles)).sort(
+    (a, b) => a.hostFolder.localeCompare(b.hostFolder) || a.name.localeCompare(b.name),
+  );
+}
+
+export function clientFor(context: Context): Client {
+  const close = () => context.runtimes.close();
+  return {
+    up: (options = {}) => guarded(options, () => up(context, options)),
+    plan: (options = {}) => guarded(options, async () => (await import("./dry-run.ts")).planUp(context, options)),
+    get: (berth) => get(context, berth),
+    open: (berth, options = {}) => guarded(options, () => open(context, berth, options)),
+    list: (options = {}) => guarded(options, () => list(context, options)),
+    remove: (berth, options = {}) =>
+      guarded(options, async () => (await import("./remove.ts")).removeNamed(context, berth, options)),
+    config: (options = {}) =>
+      guarded(options, async () => (await import("./report.ts")).reportConfig(context, options)),
+    build: (options = {}) => guarded(options, async () => (await import("./build.ts")).build(context, options)),
+    trust: (options = {}) => guarded(options, async () => (await import("./approve.ts")).approve(context, options)),
+    doctor: (options = {}) => guarded(options, async () => (await import("./doctor.ts")).doctor(context)),
+    close,
+    [Symbol.asyncDispose]: close,
+  };
+}
+
+/** Nothing is contacted until it is needed, so this succeeds without an engine. */
+export async function connect(options: ConnectOptions = {}): Promise<Client> {
+  return clientFor(createContext(options));
+}

@@ -1,0 +1,84 @@
+import type { Blueprint } from "../blueprint/blueprint.ts";
+import { originOf } from "../blueprint/layers.ts";
+import type { BaseImage } from "../images/survey.ts";
+import { atBuild, blueprintReaches, hookReaches, pathReach, type Reach } from "../sandbox/reach.ts";
+import { Transaction } from "./apply.ts";
+import type { Job } from "./job.ts";
+import { planPulls } from "./plan-images.ts";
+import { checkCapabilities } from "./refusals.ts";
+import { type Resolution, resolveImages } from "./resolve.ts";
+import { boundsOf } from "./trust.ts";
+
+/** A Blueprint with all that the base image and the Features add to it. */
+export interface Completed {
+  blueprint: Blueprint;
+  resolution: Resolution;
+  reaches: Reach[];
+}
+
+/** A throwaway berth runs beside the lasting one, so it cannot have the names and ports that the config fixes. */
+function withoutFixedNames(blueprint: Blueprint): Blueprint {
+  const services = Object.entries(blueprint.services).map(([service, { container, ...rest }]) => {
+    const ports = container.values.ports?.filter((port) => originOf(container, "ports", port)?.kind === "flag");
+    const name = blueprint.project && `${blueprint.project.name}-${service.replace("#", "-")}`;
+    return [service, { ...rest, container: { ...container, values: { ...container.values, name, ports } } }];
+  });
+  return { ...blueprint, services: Object.fromEntries(services) };
+}
+
+export function hostHookReaches({ source, berth, context }: Job): Reach[] {
+  return hookReaches(source.hostHooks, berth.folder, context.host);
+}
+
+function reachesOf(job: Job, blueprint: Blueprint, services: string[]): Reach[] {
+  return [...blueprintReaches(blueprint, services, boundsOf(job.context, job.source)), ...job.readReaches()];
+}
+
+export interface Completing {
+  services: string[];
+  /** Leaves images unpulled, and so their labels unread. */
+  dryRun?: boolean;
+  /** Given what the config alone asks of the host, before anything is downloaded. */
+  early?: (reaches: Reach[]) => Promise<void>;
+}
+
+export async function complete(
+  job: Job,
+  draft: Blueprint,
+  { services, dryRun, early }: Completing,
+): Promise<Completed> {
+  const { context, options, source } = job;
+  const { runtime } = job.berth;
+  checkCapabilities(draft, services, runtime);
+  await early?.(reachesOf(job, draft, services));
+  const pull = (images: BaseImage[]) => new Transaction(context, runtime, options).apply(planPulls(images));
+  const resolution = await resolveImages({
+    context,
+    runtime,
+    blueprint: draft,
+    services,
+    options,
+    pull: dryRun ? undefined : pull,
+  });
+  const merged =
+    resolution.inherited.length > 0 ? await source.blueprint(resolution.inherited, draft.project?.name) : draft;
+  job.showWarnings();
+  checkCapabilities(merged, services, runtime);
+  const bounds = boundsOf(context, source);
+  const copies = resolution.features.flatMap(({ local, folder, origin }) =>
+    local ? pathReach("copies the Feature", folder, origin, bounds) : [],
+  );
+  const reaches = [...reachesOf(job, merged, services), ...atBuild(copies)];
+  return { blueprint: options.throwaway ? withoutFixedNames(merged) : merged, resolution, reaches };
+}
+
+/** As `complete`, once the user has approved all of it. Where no one can be asked, it refuses before any download. */
+export async function completeApproved(job: Job, draft: Blueprint, services: string[]): Promise<Completed> {
+  const { gate } = job;
+  const completed = await complete(job, draft, {
+    services,
+    early: gate.canAsk ? undefined : (reaches) => gate.pass(reaches),
+  });
+  await gate.pass(completed.reaches);
+  return completed;
+}

@@ -1,0 +1,61 @@
+import { homedir, userInfo } from "node:os";
+import { resolve } from "node:path";
+import { hashOf } from "../blueprint/hash.ts";
+import { didYouMean } from "../blueprint/suggest.ts";
+import { BerthError } from "../errors.ts";
+import { RUNTIME_NAMES, type RuntimeContext, type RuntimeName } from "../runtime/runtime.ts";
+import { type Environment, type Host, openHost } from "../sources/host.ts";
+import { type Folders, findFolders } from "../store/folders.ts";
+import { Runtimes } from "./runtimes.ts";
+
+export interface ConnectOptions {
+  /** By default `BERTH_RUNTIME`, else the first engine that answers, else `local`. */
+  runtime?: RuntimeName;
+  /** In place of the process's variables, for `BERTH_HOME`, `DOCKER_HOST`, `${localEnv:…}` and the rest. */
+  env?: Environment;
+  /** Where relative paths start. */
+  cwd?: string;
+}
+
+/** What every operation of one client shares. */
+export interface Context extends RuntimeContext {
+  cwd: string;
+  folders: Folders;
+  host: Host;
+  /** Marks this user's berths, or this `BERTH_HOME`'s, among all on an engine. */
+  scope: string;
+  /** The host user's ids, where files have such owners. */
+  ids?: { uid: number; gid: number };
+  runtimes: Runtimes;
+}
+
+function checkRuntime(name: string | undefined): RuntimeName | undefined {
+  const known = RUNTIME_NAMES.find((candidate) => candidate === name);
+  if (known || !name) return known;
+  const hint = didYouMean(name, RUNTIME_NAMES) ?? `Choose one of ${RUNTIME_NAMES.join(", ")}.`;
+  throw new BerthError("usage", `"${name}" is not a runtime`, { hint });
+}
+
+function userName(): string {
+  try {
+    return userInfo().username;
+  } catch {
+    return String(process.getuid?.()); // A uid without an entry in /etc/passwd.
+  }
+}
+
+export function createContext({ runtime, env = process.env, cwd = process.cwd() }: ConnectOptions): Context {
+  const home = env.HOME || homedir();
+  const host = openHost(env, home);
+  const berthHome = env.BERTH_HOME && host.realPath(resolve(cwd, env.BERTH_HOME));
+  const base = { env, home, folders: findFolders({ ...env, BERTH_HOME: berthHome }, home) };
+  const [uid, gid] = [process.getuid?.(), process.getgid?.()];
+  return {
+    ...base,
+    cwd,
+    host,
+    scope: berthHome ? `home:${hashOf(berthHome, 16)}` : `user:${userName()}`,
+    ids: uid === undefined || gid === undefined ? undefined : { uid, gid },
+    runtimes: new Runtimes(base, checkRuntime(runtime ?? env.BERTH_RUNTIME)),
+  };
+}

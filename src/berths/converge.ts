@@ -1,0 +1,95 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { BerthError } from "../errors.ts";
+import { Transaction } from "./apply.ts";
+import type { Assessment, Intent } from "./assess.ts";
+import { completeApproved } from "./complete.ts";
+import type { Job } from "./job.ts";
+import { fullName, jsonLabel, LABEL } from "./labels.ts";
+import { MainContainer } from "./main-container.ts";
+import type { Plan } from "./plan.ts";
+import { checkSources, preparePlan } from "./prepare.ts";
+import type { MainFacts } from "./records.ts";
+import { settleLockfile } from "./resolve.ts";
+import { serviceFailure } from "./service-failure.ts";
+
+/** Time for a service that fails at once to be seen to have failed. It passes while the main one is entered. */
+const SETTLE_MS = 150;
+
+async function checkSideServices(
+  { berth: { runtime }, options }: Job,
+  started: [string, string][],
+  optional: Set<string>,
+): Promise<void> {
+  if (started.length > 0) await sleep(SETTLE_MS, undefined, { signal: options.signal });
+  const found = await Promise.all(started.map(([, id]) => runtime.containers.inspect(id)));
+  for (const [index, [service]] of started.entries()) {
+    const details = found[index];
+    if (!details || details.state === "running" || !details.exitCode) continue;
+    const error = await serviceFailure(runtime, service, details);
+    // One that the engine restarts may only be waiting for what the hooks will install.
+    if (details.state !== "restarting" && !optional.has(service)) throw error;
+    options.onEvent?.({ type: "warning", message: error.message });
+  }
+}
+
+/** The main service must stay up, and commands must run in it as its user. */
+async function checkMain({ context, berth, source, options }: Job, service: string, id: string): Promise<void> {
+  const { runtime } = berth;
+  let failure: unknown;
+  let details = await runtime.containers.inspect(id);
+  if (details?.state === "running") {
+    const facts = jsonLabel<MainFacts>(details.labels, LABEL.main) ??
+      berth.main?.main ?? { request: { selection: {} } };
+    const main = new MainContainer({ context, runtime, details, facts, source, interop: options.interop }, {});
+    await main.interior(options).catch((error: unknown) => {
+      failure = error;
+    });
+    options.signal?.throwIfAborted();
+    // An exec can fail because the container is on its way out, which the engine takes a moment to notice.
+    if (failure) await runtime.containers.wait(id, "exit", AbortSignal.timeout(1000)).catch(() => {});
+    details = await runtime.containers.inspect(id);
+  }
+  if (!details)
+    throw new BerthError("service_failed", `The container of ${fullName(berth)} ended and was removed`, {
+      hint: "Leave out --rm to see its log.",
+    });
+  if (details.state !== "running") throw await serviceFailure(runtime, service, details);
+  if (failure) throw failure;
+}
+
+/** Applies a plan and checks the result. If either fails, the berth is put back as it was. */
+export async function carryOut(job: Job, { blueprint }: Assessment, { steps, cleanup }: Plan): Promise<void> {
+  const { context, berth, options } = job;
+  const existing = new Map([...berth.members].map(([service, { container }]) => [service, container.id]));
+  const transaction = new Transaction(context, berth.runtime, options, existing);
+  try {
+    await transaction.apply(steps);
+    const starts = new Set(steps.flatMap((step) => (step.action === "start" ? step.service : [])));
+    const started = [...transaction.containers].filter(([service]) => starts.has(service));
+    const dependencies = Object.values(blueprint.services).flatMap(({ dependsOn }) => Object.entries(dependsOn));
+    const optional = new Set(dependencies.filter(([, { required }]) => !required).map(([service]) => service));
+    const checks = await Promise.allSettled([
+      checkSideServices(
+        job,
+        started.filter(([service]) => service !== blueprint.main),
+        optional,
+      ),
+      ...started.filter(([service]) => service === blueprint.main).map(([service, id]) => checkMain(job, service, id)),
+    ]);
+    for (const check of checks) if (check.status === "rejected") throw check.reason;
+  } catch (error) {
+    await transaction.rollBack();
+    throw error;
+  }
+  await new Transaction(context, berth.runtime, { onEvent: options.onEvent }).apply(cleanup);
+}
+
+/** The plan for a berth that needs new containers, once all that they need is fetched, approved and checked. */
+export async function planCreations(job: Job, assessment: Assessment, intent: Intent): Promise<Plan> {
+  const services = [...intent.creations.keys()];
+  const completed = await completeApproved(job, assessment.blueprint, services);
+  await checkSources(job, completed.blueprint, services);
+  const plan = await preparePlan(job, assessment, intent, completed);
+  await settleLockfile(completed.blueprint, completed.resolution.features, job.options.lockfile);
+  return plan;
+}

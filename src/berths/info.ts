@@ -1,0 +1,35 @@
+import type { BerthInfo } from "./api.ts";
+import { fullName } from "./labels.ts";
+import type { MainContainer } from "./main-container.ts";
+import type { Observed } from "./observe.ts";
+import { stackNameOf } from "./project.ts";
+
+/** Without `main`, the user and the folder are those that the berth was made with. */
+export function infoOf(berth: Observed, main?: MainContainer): BerthInfo {
+  const facts = berth.main?.main;
+  const container = main?.details ?? berth.main?.container;
+  const members = [...berth.members.values()].sort((a, b) => (a.service < b.service ? -1 : 1));
+  return {
+    name: fullName(berth),
+    state: container?.state ?? "stopped",
+    runtime: berth.runtime.name,
+    containerId: container?.id ?? "",
+    remoteUser: main?.user ?? facts?.remoteUser ?? "",
+    workspaceFolder: main?.folder ?? facts?.workspaceFolder ?? "",
+    hostFolder: berth.folder,
+    mountsHostFolder: main?.mountsHostFolder ?? false,
+    configFile: facts?.configFile,
+    service: berth.main?.service ?? "",
+    services: members.map(({ service: name, container: { id, name: containerName, state, image, ports } }) => ({
+      name,
+      containerId: id,
+      containerName,
+      state,
+      image,
+      ports,
+    })),
+    composeProject: stackNameOf(berth),
+    adopted: berth.main?.foreign ?? false,
+    createdAt: new Date((container ?? members[0]?.container)?.createdMs ?? 0).toISOString(),
+  };
+}

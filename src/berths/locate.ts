@@ -1,0 +1,116 @@
+import { join, resolve } from "node:path";
+import { DEFAULT_NAME } from "../blueprint/names.ts";
+import { didYouMean } from "../blueprint/suggest.ts";
+import { BerthError } from "../errors.ts";
+import { findConfigs } from "../sources/devcontainer/discover.ts";
+import { ancestors, findGitRoot } from "../sources/repository.ts";
+import type { Context } from "./context.ts";
+import { fullName } from "./labels.ts";
+import { type Observed, observeAll } from "./observe.ts";
+
+/** A project folder and the berths that it has. */
+export interface Place {
+  folder: string;
+  /** The same folder as the user wrote it, through links. */
+  alias: string;
+  berths: Observed[];
+}
+
+function realFolder({ host, cwd }: Context, path: string): string {
+  const folder = host.realPath(resolve(cwd, path));
+  if (host.kind(folder) === "folder") return folder;
+  throw new BerthError("usage", `${resolve(cwd, path)} is not a folder`, {
+    hint: "Give the path of a project's folder.",
+  });
+}
+
+/** Within a git repository, the nearest folder at or above this one that has a config. */
+export function projectFolder(context: Context, path: string, exact = false): string {
+  const start = realFolder(context, path);
+  const root = exact ? undefined : findGitRoot(start, context.host);
+  if (!root) return start;
+  for (const folder of ancestors(start)) {
+    if (findConfigs(folder, context.host).length > 0) return folder;
+    if (folder === root) break;
+  }
+  return start;
+}
+
+/** `exact` takes the folder as it is. Otherwise a folder inside a project stands for that project. */
+export async function findPlace(context: Context, path: string, exact = false): Promise<Place> {
+  const { host } = context;
+  const folder = projectFolder(context, path, exact);
+  const written = resolve(context.cwd, path);
+  const place = { folder, alias: host.realPath(written) === folder ? written : folder };
+  const berths = await observeAll(context, folder, place.alias);
+  if (berths.length > 0 || exact || findConfigs(folder, host).length > 0) return { ...place, berths };
+
+  const all = await observeAll(context);
+  for (const above of ancestors(folder)) {
+    if (above === host.realPath(context.home)) break;
+    const there = all.filter((berth) => berth.folder === above);
+    if (there.length > 0) return { folder: above, alias: above, berths: there };
+    if (host.kind(join(above, ".git"))) break;
+  }
+  return { ...place, berths };
+}
+
+function ambiguous(what: string, berths: Observed[]): BerthError {
+  const names = berths.map(fullName).sort();
+  return new BerthError("usage", `${what} could mean ${names.join(" or ")}`, {
+    hint: `Name one, such as ${names[0]}.`,
+  });
+}
+
+/** The berth that a folder stands for: its only one, or else its default one. */
+export function berthOfFolder({ folder, berths }: Pick<Place, "folder" | "berths">): Observed | undefined {
+  const lasting = berths.filter((berth) => !berth.main?.main.owner);
+  const chosen = lasting.find(({ name }) => name === DEFAULT_NAME);
+  if (chosen || lasting.length <= 1) return chosen ?? lasting[0];
+  throw ambiguous(folder, lasting);
+}
+
+export function isPath(reference: string): boolean {
+  return reference.includes("/") || reference === "." || reference === "..";
+}
+
+/** By its full name, by its name within the current project or anywhere, or by its project's name. */
+export async function berthNamed(context: Context, reference: string): Promise<Observed | undefined> {
+  const all = await observeAll(context);
+  const exact = all.find((berth) => fullName(berth) === reference);
+  if (exact) return exact;
+  const named = all.filter(({ name }) => name === reference);
+  const here = [...ancestors(context.host.realPath(context.cwd))].flatMap((folder) =>
+    named.filter((berth) => berth.folder === folder),
+  );
+  if (here[0] || named.length === 1) return here[0] ?? named[0];
+  if (named.length > 1) throw ambiguous(`"${reference}"`, named);
+  const berth = berthOfFolder({ folder: `"${reference}"`, berths: all.filter(({ project }) => project === reference) });
+  if (berth || context.host.kind(resolve(context.cwd, reference)) === "folder") return berth;
+  throw new BerthError("not_found", `There is no berth or folder named "${reference}"`, {
+    hint:
+      didYouMean(
+        reference,
+        all.flatMap((one) => [fullName(one), one.name]),
+      ) ?? (await whereToLook(context)),
+  });
+}
+
+async function whereToLook({ runtimes }: Context): Promise<string> {
+  const { failure } = await runtimes.engine();
+  return failure
+    ? `${failure.message}. ${failure.hint ?? ""}`
+    : "`berth ls` lists the berths, and `berth up` makes one.";
+}
+
+/** The berth that a name or a path means, or else the folder that has none yet. */
+export async function locate(context: Context, reference = "."): Promise<{ berth?: Observed; folder: string }> {
+  const named = isPath(reference) ? undefined : await berthNamed(context, reference);
+  if (named) return { berth: named, folder: named.folder };
+  const place = await findPlace(context, reference);
+  return { berth: berthOfFolder(place), folder: place.folder };
+}
+
+export async function noBerth(context: Context, folder: string): Promise<BerthError> {
+  return new BerthError("not_found", `${folder} has no berth`, { hint: await whereToLook(context) });
+}

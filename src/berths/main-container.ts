@@ -1,0 +1,168 @@
+import { posix, relative } from "node:path";
+import { hashOf } from "../blueprint/hash.ts";
+import { originOf } from "../blueprint/layers.ts";
+import { isInside } from "../blueprint/paths.ts";
+import type { Session } from "../blueprint/session.ts";
+import { BerthError } from "../errors.ts";
+import { type CallOptions, taskFor } from "../events.ts";
+import type { ContainerDetails, ExecRequest, Runtime } from "../runtime/runtime.ts";
+import { devcontainerSource } from "../sources/devcontainer/source.ts";
+import type { Source } from "../sources/source.ts";
+import { Value } from "../sources/value.ts";
+import type { Interop, SpawnOptions } from "./api.ts";
+import type { Context } from "./context.ts";
+import type { Observed } from "./observe.ts";
+import { inheritedOf, metadataOf, sourceOf } from "./project.ts";
+import { ContainerRecords, type Interior, type MainFacts } from "./records.ts";
+
+export interface MainInput {
+  context: Context;
+  runtime: Runtime;
+  details: ContainerDetails;
+  facts: MainFacts;
+  source: Source;
+  interop?: Interop;
+}
+
+/** The container that people work in, with the session that today's config describes. */
+export class MainContainer {
+  readonly runtime: Runtime;
+  readonly details: ContainerDetails;
+  readonly source: Source;
+  readonly session: Session;
+  readonly records: ContainerRecords;
+  readonly interop: Interop;
+  readonly user: string;
+  readonly folder: string;
+
+  constructor({ context, runtime, details, facts, source, interop = {} }: MainInput, call: CallOptions) {
+    this.runtime = runtime;
+    this.details = details;
+    this.source = source;
+    this.interop = interop;
+    this.records = new ContainerRecords(context, details.id);
+    this.session = source.session(inheritedOf(metadataOf(details, taskFor("config", call).warn), facts), details.env);
+    this.user = this.session.settings.values.remoteUser ?? (details.user || "root");
+    this.folder = facts.workspaceFolder ?? source.workspace.folder ?? (details.workingDir || "/");
+  }
+
+  get #repository(): string | undefined {
+    return this.details.mounts.find(({ type, source }) => type === "bind" && source === this.source.workspace.root)
+      ?.target;
+  }
+
+  get mountsHostFolder(): boolean {
+    const { hostFolder } = this.source.workspace;
+    return this.details.mounts.some(({ type, source, target }) => {
+      const holdsIt = type === "bind" && source !== undefined && isInside(source, hostFolder);
+      return holdsIt && posix.join(target, relative(source, hostFolder)) === posix.resolve(this.folder);
+    });
+  }
+
+  /** Only a user that the config names is passed on, so that the container's own keeps its groups. */
+  get #execUser(): string | undefined {
+    return this.session.settings.values.remoteUser;
+  }
+
+  /** Asked once for each start of the container, and again after hooks, which may edit the shell's start-up files. */
+  async interior(call: CallOptions): Promise<Interior> {
+    const { details, records, session, interop } = this;
+    const probe = session.settings.values.userEnvProbe ?? interop.defaultEnvProbe ?? "loginInteractiveShell";
+    const key = hashOf([details.startedAt, this.user, probe, this.folder, records.progress.read()?.runs ?? 0], 16);
+    const known = records.interior.read();
+    if (known?.key === key) return known;
+
+    const task = taskFor("probe", call);
+    const { lookInside } = await import("./interior.ts");
+    const exec = (request: ExecRequest) =>
+      this.runtime.containers.exec(details.id, { ...request, user: this.#execUser });
+    const found = await lookInside(
+      { probe, workspaceFolder: this.folder, repository: this.#repository, containerEnv: details.env, exec },
+      task,
+    );
+    if (!found) throw this.#cannotEnter();
+    if (!found.hasWorkspace && !known) {
+      const message = `${this.folder} is not in the container, so commands start in ${found.home}`;
+      task.warn({ message, hint: 'Mount the project there, or correct "workspaceFolder".' });
+    }
+    records.interior.write({ key, ...found });
+    return { key, ...found };
+  }
+
+  #cannotEnter(): BerthError {
+    const origin = originOf(this.session.settings, "remoteUser");
+    return new BerthError(
+      origin ? "config_invalid" : "service_failed",
+      `/bin/sh cannot be run as "${this.user}" in the container`,
+      {
+        origin,
+        hint: 'The image needs that shell and that user. Add the user to the image, or change "remoteUser".',
+      },
+    );
+  }
+
+  /** git refuses a repository of another user, as the host's is to a container that runs as root. */
+  #gitExemption({ foreignRepository, env }: Interior): Record<string, string> {
+    const repository = this.#repository;
+    if (!foreignRepository || !repository || (env.GIT_CONFIG_COUNT ?? this.details.env.GIT_CONFIG_COUNT)) return {};
+    return { GIT_CONFIG_COUNT: "1", GIT_CONFIG_KEY_0: "safe.directory", GIT_CONFIG_VALUE_0: repository };
+  }
+
+  request(command: string[], interior: Interior, options: SpawnOptions = {}): ExecRequest {
+    const isRemoteUser = options.user === undefined || options.user === this.user;
+    const wanted: Record<string, string | null> = {
+      ...(isRemoteUser && { ...interior.env, ...this.#gitExemption(interior) }),
+      ...this.interop.remoteEnv,
+      ...this.session.settings.values.remoteEnv,
+      ...options.env,
+    };
+    const entries = Object.entries(wanted);
+    const unset = entries.flatMap(([name, value]) => (value === null && name in this.details.env ? ["-u", name] : []));
+    return {
+      command: unset.length > 0 ? ["env", ...unset, ...command] : command,
+      user: options.user ?? this.#execUser,
+      cwd: posix.resolve(interior.hasWorkspace ? this.folder : interior.home, options.cwd ?? "."),
+      env: Object.fromEntries(entries.filter((entry): entry is [string, string] => entry[1] !== null)),
+      terminal: options.terminal,
+    };
+  }
+}
+
+/** A config that is broken or gone must not lock its user out: the container's label says what it was. */
+function sourceOrLabel(
+  context: Context,
+  berth: Observed,
+  facts: MainFacts,
+  call: CallOptions,
+): Pick<MainInput, "source" | "facts"> {
+  try {
+    const source = sourceOf(context, berth);
+    source.session();
+    return { source, facts };
+  } catch (error) {
+    if (!(error instanceof BerthError)) throw error;
+    const hint = "Going on with the config that the container was made from.";
+    call.onEvent?.({ type: "warning", message: error.message, origin: error.origin, hint });
+    const document = Value.from({}, { kind: "default", name: "default" });
+    const source = devcontainerSource({
+      document,
+      hostFolder: berth.folder,
+      identity: {},
+      request: { selection: {} },
+      host: context.host,
+    });
+    return { source, facts: { ...facts, inherited: Number.POSITIVE_INFINITY } };
+  }
+}
+
+export async function openMain(
+  context: Context,
+  berth: Observed,
+  call: CallOptions & { interop?: Interop },
+  source?: Source,
+): Promise<MainContainer | undefined> {
+  const details = berth.main && (await berth.runtime.containers.inspect(berth.main.container.id));
+  if (!berth.main || !details) return undefined;
+  const read = source ? { source, facts: berth.main.main } : sourceOrLabel(context, berth, berth.main.main, call);
+  return new MainContainer({ context, runtime: berth.runtime, details, ...read, interop: call.interop }, call);
+}

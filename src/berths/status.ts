@@ -1,0 +1,50 @@
+import { BerthError } from "../errors.ts";
+import type { CallOptions } from "../events.ts";
+import { livingOwners } from "../store/lock.ts";
+import { fingerprintForeign } from "./adopt.ts";
+import type { BerthStatus } from "./api.ts";
+import { allPrints, type Change, findChanges } from "./changes.ts";
+import type { Context } from "./context.ts";
+import { infoOf } from "./info.ts";
+import { type MainContainer, openMain } from "./main-container.ts";
+import type { Observed } from "./observe.ts";
+import { blueprintOf, sourceOf } from "./project.ts";
+import { hasHooks, pendingStages } from "./stages.ts";
+
+export function setupOf(main: MainContainer | undefined): Pick<BerthStatus, "setup" | "setupFailure"> {
+  if (!main) return { setup: "pending" };
+  if (livingOwners(main.records.hookLock).length > 0) return { setup: "running" };
+  if (!pendingStages(main).some((stage) => hasHooks(main, stage))) return { setup: "done" };
+  const setupFailure = main.records.progress.read()?.failure;
+  return setupFailure ? { setup: "failed", setupFailure } : { setup: "pending" };
+}
+
+async function changesOf(
+  context: Context,
+  berth: Observed,
+  main: MainContainer | undefined,
+  call: CallOptions,
+): Promise<Change[]> {
+  try {
+    const blueprint = await blueprintOf(sourceOf(context, berth), berth, call);
+    const prints = await allPrints(blueprint, context.host);
+    await fingerprintForeign(berth, blueprint, prints);
+    return findChanges(blueprint, prints, berth.members, main?.records.progress.read());
+  } catch (error) {
+    if (!(error instanceof BerthError)) throw error;
+    call.onEvent?.({ type: "warning", message: error.message, origin: error.origin, hint: error.hint });
+    return [
+      {
+        service: berth.main?.service ?? "",
+        setting: "the config, which cannot be read,",
+        kind: "changed",
+        origin: error.origin,
+      },
+    ];
+  }
+}
+
+export async function statusOf(context: Context, berth: Observed, call: CallOptions): Promise<BerthStatus> {
+  const main = await openMain(context, berth, {});
+  return { ...infoOf(berth, main), changes: await changesOf(context, berth, main, call), ...setupOf(main) };
+}

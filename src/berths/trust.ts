@@ -1,0 +1,69 @@
+import { dirname } from "node:path";
+import { isInside } from "../blueprint/paths.ts";
+import { BerthError, describeOrigin } from "../errors.ts";
+import type { Bounds, Reach } from "../sandbox/reach.ts";
+import type { Source } from "../sources/source.ts";
+import { Approvals } from "../store/approvals.ts";
+import type { ImageOptions, ProjectOptions } from "./api.ts";
+import type { Context } from "./context.ts";
+
+export function describeReach({ description, origin }: Reach): string {
+  return origin ? `${description} (${describeOrigin(origin)})` : description;
+}
+
+/** A config that the user keeps outside the project brings its own folder with it, unless that holds their home. */
+export function boundsOf({ host }: Context, { workspace: { root }, configFile }: Source): Bounds {
+  const kept = configFile && !isInside(root, configFile) ? [dirname(configFile)] : [];
+  return { host, folders: [root, ...kept.filter((folder) => !isInside(folder, host.home) && !isInside(folder, root))] };
+}
+
+/** Decides whether what a config asks of the host may go ahead. */
+export class Gate {
+  readonly #approvals: Approvals;
+  readonly #folder: string;
+  readonly #options: ProjectOptions & ImageOptions;
+
+  constructor(context: Context, folder: string, options: ProjectOptions & ImageOptions) {
+    this.#approvals = new Approvals(context.folders, folder);
+    this.#folder = folder;
+    this.#options = options;
+  }
+
+  get canAsk(): boolean {
+    return typeof this.#options.trust === "function";
+  }
+
+  /** A flag is the user's own word, but not one that was read back from a label, which others can write. */
+  #isOwnWord({ origin }: Reach): boolean {
+    const { mounts, network, runArgs, dockerfile, interop } = this.#options;
+    const given: Record<string, unknown> = {
+      "--mount": mounts?.length,
+      "--network": network,
+      "--run-arg": runArgs?.length,
+      "--dockerfile": dockerfile,
+      "--additional-features": interop?.features,
+    };
+    return origin?.kind === "flag" && Boolean(given[origin.name]);
+  }
+
+  unapproved(reaches: Reach[]): Reach[] {
+    const open = reaches.filter((reach) => !this.#isOwnWord(reach) && !this.#approvals.has(reach.hash));
+    return [...new Map(open.map((reach) => [reach.hash, reach])).values()];
+  }
+
+  async pass(reaches: Reach[]): Promise<void> {
+    const open = this.unapproved(reaches);
+    const { trust } = this.#options;
+    if (open.length > 0 && !(typeof trust === "function" ? await trust(open) : trust)) {
+      const list = open.map((reach) => `\n  - ${describeReach(reach)}`).join("");
+      throw new BerthError(
+        "untrusted",
+        `The config of ${this.#folder} reaches the host, and is not approved. It${list}`,
+        {
+          hint: "If you trust it, run `berth trust` in that folder, or pass --trust.",
+        },
+      );
+    }
+    for (const reach of reaches) if (!this.#approvals.has(reach.hash)) this.#approvals.add(reach);
+  }
+}

@@ -1,0 +1,117 @@
+import { join } from "node:path";
+import type { Stage } from "../blueprint/session.ts";
+import { BerthError } from "../errors.ts";
+import type { Release } from "../store/lock.ts";
+import { recordAdoption } from "./adopt.ts";
+import type { UpOptions } from "./api.ts";
+import { assess, decide } from "./assess.ts";
+import type { Context } from "./context.ts";
+import { type Job, startJob } from "./job.ts";
+import { fullName, LABEL } from "./labels.ts";
+import type { Place } from "./locate.ts";
+import { type MainContainer, openMain } from "./main-container.ts";
+import { type Observed, observeAgain } from "./observe.ts";
+import { plan } from "./plan.ts";
+import { claimProjectName } from "./project-names.ts";
+import { lockVisibly, withBerthLock } from "./records.ts";
+import { hasHooks, pendingStages, readyStage, stagesUpTo } from "./stages.ts";
+
+export interface Arrived {
+  berth: Observed;
+  main: MainContainer;
+}
+
+/** A berth that is not on record yet takes its project's name now, before any label holds it. */
+async function nameProject({ context, berth }: Job): Promise<void> {
+  if ([...berth.members.values()].some(({ fingerprint }) => fingerprint)) return;
+  const holders = await berth.runtime.containers.list({ [LABEL.scope]: context.scope, [LABEL.project]: berth.project });
+  const folders = holders.map(({ labels }) => labels[LABEL.folder] ?? "");
+  if (!folders.includes(berth.folder)) berth.project = await claimProjectName(context, berth.folder, folders);
+}
+
+/** Brings the containers in line with the config. Returns what it did to the main one. */
+async function bringUp(job: Job, held: Release[]): Promise<"created" | "started" | undefined> {
+  const { context, options, source } = job;
+  if (source.hostHooks.length > 0) await (await import("./initialize.ts")).initialize(job);
+  await nameProject(job);
+  const assessment = await assess(job, async (name) => {
+    held.push(
+      await lockVisibly(
+        join(context.folders.state, "locks", `stack-${name}`),
+        `Wait for another stack named ${name}`,
+        options,
+      ),
+    );
+  });
+  const { berth } = job;
+  const { blueprint } = assessment;
+  if (assessment.adopts) recordAdoption(context, berth);
+  const intent = await decide(job, assessment);
+  const planned =
+    intent.creations.size > 0
+      ? await (await import("./converge.ts")).planCreations(job, assessment, intent)
+      : plan({
+          blueprint,
+          existing: berth,
+          creations: new Map(),
+          networks: [],
+          volumes: [],
+          hasMainProcess: true,
+          dropped: intent.dropped,
+        });
+  if (planned.steps.length + planned.cleanup.length === 0) return undefined;
+
+  const wasPaused = berth.main?.container.state === "paused";
+  await (await import("./converge.ts")).carryOut(job, assessment, planned);
+  job.berth = await observeAgain(context, berth, job.alias);
+  if (intent.creations.has(blueprint.main)) return "created";
+  return !wasPaused && planned.steps.some(({ id }) => id === `start:${blueprint.main}`) ? "started" : undefined;
+}
+
+/** Runs the hooks that are due up to `last`, and loads nothing if there are none. */
+export async function setUp(
+  { berth, main }: Arrived,
+  last: Stage,
+  call: UpOptions,
+  just?: "created" | "started",
+): Promise<void> {
+  const attaches = stagesUpTo(last).includes("postAttachCommand") && hasHooks(main, "postAttachCommand");
+  if (pendingStages(main, last).length === 0 && !attaches && !main.interop.refreshContent) return;
+  const onReady = () => call.onEvent?.({ type: "ready", berth: fullName(berth) });
+  await (await import("./hooks.ts")).runHooks(main, {
+    signal: call.signal,
+    onEvent: call.onEvent,
+    last,
+    just,
+    onReady,
+  });
+}
+
+/** `attach` is false when a berth is brought up only to run a command in it. */
+export async function up(
+  context: Context,
+  options: UpOptions,
+  place?: Place,
+  attach = true,
+): Promise<Arrived & { attached: boolean }> {
+  const job = await startJob(context, options, place);
+  const held: Release[] = [];
+  const { just, main } = await withBerthLock(context, job.berth, options, async () => {
+    try {
+      job.berth = await observeAgain(context, job.berth, job.alias);
+      const did = await bringUp(job, held);
+      return { just: did, main: await openMain(context, job.berth, options, job.source) };
+    } finally {
+      for (const release of held) release();
+    }
+  });
+  if (!main)
+    throw new BerthError("not_found", `${fullName(job.berth)} was removed while it came up`, {
+      hint: "Run `berth up` again.",
+    });
+
+  const arrived = { berth: job.berth, main };
+  const wanted = options.interop?.lastStage ?? (options.wait === "ready" ? readyStage(main) : "postAttachCommand");
+  await setUp(arrived, wanted === "postAttachCommand" && !attach ? "postStartCommand" : wanted, options, just);
+  return { ...arrived, attached: attach && wanted === "postAttachCommand" };
+}

@@ -1,0 +1,36 @@
+import type { CommandEntry } from "./command.ts";
+
+/** Every command. Only the one that is called is loaded. */
+export const COMMANDS: Record<string, CommandEntry> = {
+  up: { summary: "Make, start and set up a project's berth", load: () => import("./commands/up.ts") },
+  shell: { summary: "Open a shell in a berth", load: () => import("./commands/shell.ts"), runsCommand: true },
+  exec: { summary: "Run a command in a berth", load: () => import("./commands/exec.ts"), runsCommand: true },
+  run: {
+    summary: "Run a command in a berth that is thrown away after",
+    load: () => import("./commands/run.ts"),
+    runsCommand: true,
+  },
+  ls: { summary: "List berths", load: () => import("./commands/ls.ts") },
+  status: {
+    summary: "Show a berth's state, and what has changed in its config",
+    load: () => import("./commands/status.ts"),
+  },
+  logs: { summary: "Show the output of a berth's hooks and services", load: () => import("./commands/logs.ts") },
+  stop: { summary: "Stop a berth", load: () => import("./commands/stop.ts") },
+  rm: { summary: "Remove a berth's containers and networks", load: () => import("./commands/rm.ts") },
+  config: { summary: "Show a project's config as Berth reads it", load: () => import("./commands/config.ts") },
+  build: { summary: "Build a project's image", load: () => import("./commands/build.ts") },
+  trust: {
+    summary: "Show and approve what a project's config asks of the host",
+    load: () => import("./commands/trust.ts"),
+  },
+  doctor: {
+    summary: "Check this machine, and say how to fix what is wrong",
+    load: () => import("./commands/doctor.ts"),
+  },
+  "finish-setup": {
+    summary: "Run a berth's remaining hooks",
+    load: () => import("./commands/finish-setup.ts"),
+    hidden: true,
+  },
+};

@@ -1,0 +1,17 @@
+import type { Command } from "commander";
+import type { Invocation } from "./invocation.ts";
+
+/** What a file in commands/ exports: its flags, and what to do with them. */
+export interface CommandModule<Flags = never> {
+  declare(command: Command): void;
+  /** Returns the exit status, if that is not 0. */
+  run(flags: Flags, invocation: Invocation): Promise<number | undefined>;
+}
+
+export interface CommandEntry {
+  summary: string;
+  load(): Promise<CommandModule>;
+  /** It runs a command of the user's: it takes words after `--`, and its own failures are status 125. */
+  runsCommand?: boolean;
+  hidden?: boolean;
+}

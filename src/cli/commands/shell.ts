@@ -1,0 +1,19 @@
+import type { Command } from "commander";
+import { BerthError } from "../../errors.ts";
+import { attach } from "../attach.ts";
+import { finishInBackground } from "../background.ts";
+import { declareEnterFlags, type EnterFlags, enter } from "../enter.ts";
+import type { Invocation } from "../invocation.ts";
+
+export function declare(command: Command): void {
+  declareEnterFlags(command);
+}
+
+export async function run(flags: EnterFlags, invocation: Invocation): Promise<number> {
+  if (invocation.hasUserCommand) {
+    throw new BerthError("usage", "shell takes no command", { hint: "`berth exec -- COMMAND` runs one." });
+  }
+  const { berth, options } = await enter(flags, invocation, "ready");
+  await finishInBackground(berth, invocation);
+  return attach(await berth.shell(options), options, invocation);
+}

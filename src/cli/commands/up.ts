@@ -1,0 +1,67 @@
+import type { Command } from "commander";
+import type { UpOptions } from "../../berths/api.ts";
+import type { Change } from "../../berths/changes.ts";
+import { replaceFrom } from "../ask.ts";
+import { finishInBackground } from "../background.ts";
+import {
+  DRY_RUN_FLAG,
+  declareAdditions,
+  declareImageFlags,
+  declareSelection,
+  type ImageFlags,
+  imageOptions,
+  JSON_FLAG,
+  type ProjectFlags,
+  projectOptions,
+} from "../flags.ts";
+import type { Invocation } from "../invocation.ts";
+import { reachLines, stepLines, summary } from "../output/berths.ts";
+
+export interface UpFlags extends ProjectFlags, ImageFlags {
+  fresh?: boolean;
+  yes?: boolean;
+  wait?: boolean;
+  dryRun?: boolean;
+}
+
+export function declareUpFlags(command: Command): Command {
+  return declareImageFlags(declareAdditions(declareSelection(command)))
+    .option("--fresh", "replace the container, and keep its volumes")
+    .option("-y, --yes", "replace the containers whose config has changed, without asking")
+    .option(...DRY_RUN_FLAG);
+}
+
+export function upOptions(flags: UpFlags, invocation: Invocation): UpOptions {
+  return { ...projectOptions(flags, invocation), ...imageOptions(flags, invocation), fresh: flags.fresh };
+}
+
+export async function showPlan(options: UpOptions, invocation: Invocation): Promise<undefined> {
+  const plan = await invocation.client.plan(options);
+  const approval =
+    plan.reaches.length > 0 ? `\nIt needs approval first, because the config\n${reachLines(plan.reaches)}` : "";
+  return invocation.report(plan, () => stepLines(plan.steps) + approval);
+}
+
+export function declare(command: Command): void {
+  declareUpFlags(command)
+    .option("--wait", "wait for every hook, also those after the config's waitFor")
+    .option(...JSON_FLAG);
+}
+
+export async function run(flags: UpFlags, invocation: Invocation): Promise<undefined> {
+  if (flags.dryRun) return showPlan({ ...upOptions(flags, invocation), replace: flags.yes }, invocation);
+  const answer = replaceFrom(flags, invocation);
+  let changes: Change[] = [];
+  const replace = async (found: Change[]): Promise<boolean> => {
+    const agreed = typeof answer === "function" ? await answer(found) : answer;
+    changes = agreed ? [] : found;
+    return agreed;
+  };
+  const berth = await invocation.client.up({
+    ...upOptions(flags, invocation),
+    replace,
+    wait: flags.wait ? "all" : "ready",
+  });
+  await finishInBackground(berth, invocation);
+  return invocation.report({ ...berth.toJSON(), changes }, () => summary(berth));
+}

@@ -1,0 +1,59 @@
+import { relative } from "node:path";
+import type { Command } from "commander";
+import type { Berth, SpawnOptions } from "../berths/api.ts";
+import { isInside } from "../blueprint/paths.ts";
+import { BerthError } from "../errors.ts";
+import { trustFrom } from "./ask.ts";
+import { type AttachFlags, declareAttachFlags, spawnOptions } from "./attach.ts";
+import { BERTH_ARGUMENT, repeated, SERVICE_FLAG, TRUST_FLAG } from "./flags.ts";
+import type { Invocation } from "./invocation.ts";
+
+// What `exec` and `shell` share.
+
+export interface EnterFlags extends AttachFlags {
+  service?: string;
+  env?: string[];
+  trust?: boolean;
+}
+
+export function declareEnterFlags(command: Command): Command {
+  return declareAttachFlags(command.argument(...BERTH_ARGUMENT))
+    .option("-e, --env <name[=value]>", "set a variable, or pass on the host's (repeatable)", repeated)
+    .option(...SERVICE_FLAG)
+    .option(...TRUST_FLAG);
+}
+
+function readVariable(text: string): [string, string][] {
+  const [, name, value = process.env[text]] = /^([^=]+)(?:=(.*))?$/s.exec(text) ?? [];
+  if (!name)
+    throw new BerthError("usage", `"${text}" names no variable`, {
+      hint: "Write -e NAME=VALUE, or -e NAME for the host's value.",
+    });
+  return value === undefined ? [] : [[name, value]];
+}
+
+/** From a folder inside the project, a command starts in that same folder of the workspace. */
+export function sameFolder(berth: Berth, { target }: Invocation): string | undefined {
+  const here = process.cwd();
+  return target === undefined && berth.mountsHostFolder && isInside(berth.hostFolder, here)
+    ? relative(berth.hostFolder, here)
+    : undefined;
+}
+
+export async function enter(
+  flags: EnterFlags,
+  invocation: Invocation,
+  wait: "all" | "ready",
+): Promise<{ berth: Berth; options: SpawnOptions }> {
+  const { service } = flags;
+  const env = Object.fromEntries((flags.env ?? []).flatMap(readVariable));
+  const berth = await invocation.client.open(invocation.target, {
+    ...invocation.call,
+    service,
+    wait,
+    trust: trustFrom(flags, invocation),
+  });
+  const workdir =
+    flags.workdir ?? (service === undefined || service === berth.service ? sameFolder(berth, invocation) : undefined);
+  return { berth, options: { ...spawnOptions({ ...flags, workdir }, env), service, onEvent: invocation.call.onEvent } };
+}

@@ -1,0 +1,30 @@
+export type {
+  Berth,
+  BerthInfo,
+  BerthStatus,
+  BuildOptions,
+  BuildResult,
+  Client,
+  ConfigReport,
+  ExecOptions,
+  ExecResult,
+  LogOptions,
+  OpenOptions,
+  PlannedStep,
+  ProjectOptions,
+  RemoveOptions,
+  ServiceInfo,
+  SpawnOptions,
+  StopOptions,
+  TrustOptions,
+  TrustReport,
+  UpOptions,
+  UpPlan,
+} from "./berths/api.ts";
+export type { Change } from "./berths/changes.ts";
+export { connect } from "./berths/client.ts";
+export type { ConnectOptions } from "./berths/context.ts";
+export { BerthError, type ErrorCode, type Origin } from "./errors.ts";
+export type { BerthEvent, CallOptions, Warning } from "./events.ts";
+export type { Check, LogChunk, Process, RuntimeName, TerminalSize } from "./runtime/runtime.ts";
+export type { Reach } from "./sandbox/reach.ts";

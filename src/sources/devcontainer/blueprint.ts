@@ -1,0 +1,117 @@
+import { basename, join } from "node:path";
+import { type Blueprint, LONE_SERVICE, serviceOf } from "../../blueprint/blueprint.ts";
+import type { ContainerSettings } from "../../blueprint/container.ts";
+import type { ImageSource } from "../../blueprint/image.ts";
+import { overlay, type Traced, trace } from "../../blueprint/layers.ts";
+import type { Service } from "../../blueprint/stack.ts";
+import { readAdditions } from "../additions.ts";
+import { parsePublish } from "../docker-flags/ports.ts";
+import { parseRunArgs, type RunArgs } from "../docker-flags/run-args.ts";
+import type { Request } from "../source.ts";
+import { Value } from "../value.ts";
+import { type ContainerContext, containerLayers } from "./container.ts";
+import { at } from "./document.ts";
+import { type ConfigContext, readArguments, readFeatures, readImage } from "./image.ts";
+import { COMPOSE_KEYS, LONE_CONTAINER_KEYS, unusedKeys } from "./keys.ts";
+import { type Placement, workspaceLayer, worktreeLayer } from "./workspace.ts";
+
+export interface BlueprintInput extends ConfigContext {
+  configFile?: string;
+  /** With its variables filled in, as are the entries. */
+  config: Value;
+  /** The image's, the Features' and last the config's. */
+  entries: Value[];
+  placement: Placement;
+  request: Request;
+  projectName?: string;
+}
+
+type Made = Omit<Blueprint, "session" | "metadata" | "features">;
+type Flags = Partial<RunArgs>;
+
+function chosenImage({ selection }: Request, hostFolder: string): ImageSource | undefined {
+  if (selection.dockerfile) {
+    const origin = { kind: "flag", name: "--dockerfile" } as const;
+    return { build: { dockerfile: selection.dockerfile, context: hostFolder }, origin };
+  }
+  return selection.image ? { reference: selection.image, origin: { kind: "flag", name: "--image" } } : undefined;
+}
+
+function portLayers(config: Value): Traced<ContainerSettings>[] {
+  return (config.get("appPort")?.items() ?? []).map((item) => {
+    const port = item.text();
+    return trace({ ports: parsePublish(/^\d+$/.test(port) ? `127.0.0.1:${port}:${port}` : port, at(item)) }, at(item));
+  });
+}
+
+/** Lays the metadata over a service, and over that the config's `runArgs` and the user's flags. */
+function mainService(base: Service, runArgs: Flags, input: BlueprintInput, context: ContainerContext): Service {
+  const { additions } = input.request;
+  const added: Flags = additions ? readAdditions(additions, input.host) : {};
+  for (const warning of [runArgs, added].flatMap((flags) => flags.warnings ?? [])) input.warn(warning);
+  const container = overlay(
+    base.container,
+    ...input.entries.flatMap((entry) => containerLayers(entry, context)),
+    ...[runArgs, added].flatMap((flags) => flags.container ?? []),
+  );
+  const image = chosenImage(input.request, input.hostFolder) ?? base.image;
+  return {
+    ...base,
+    container: overlay(container, worktreeLayer(container.values.mounts ?? [], input.placement.root, input.host)),
+    image: image && {
+      ...image,
+      platform: added.platform ?? runArgs.platform ?? image.platform,
+      pull: added.pull ?? runArgs.pull ?? image.pull,
+    },
+  };
+}
+
+function mountContext({ host, hostFolder, placement }: BlueprintInput): ContainerContext {
+  return { host, folder: hostFolder, substituted: [hostFolder, placement.folder] };
+}
+
+function loneContainer(input: BlueprintInput): Made {
+  const { config, placement } = input;
+  const unused = unusedKeys(config, COMPOSE_KEYS, 'without "dockerComposeFile"', "Name a Compose file, or remove it.");
+  for (const warning of unused) input.warn(warning);
+  const context = mountContext(input);
+  const container = overlay(workspaceLayer(config, placement, context), ...portLayers(config));
+  const base = { image: readImage(config, input), container, dependsOn: {} };
+  const runArgs = parseRunArgs(readArguments(config.get("runArgs")), context);
+  const { hostFolder, root, folder } = placement;
+  return {
+    main: LONE_SERVICE,
+    services: { [LONE_SERVICE]: mainService(base, runArgs, input, context) },
+    networks: [],
+    volumes: [],
+    workspace: { hostFolder, root, folder },
+  };
+}
+
+async function composeProject(input: BlueprintInput, files: Value): Promise<Made> {
+  const { readComposeStack, guessWorkspaceFolder } = await import("./compose.ts");
+  const unused = unusedKeys(
+    input.config,
+    LONE_CONTAINER_KEYS,
+    "with Compose",
+    "Set it on the service in the Compose file.",
+  );
+  for (const warning of unused) input.warn(warning);
+  const stack = readComposeStack(input.config, files, input.projectName, input);
+  const context = { ...mountContext(input), folder: stack.project.folder, volumePrefix: `${stack.project.name}_` };
+  const main = mainService(serviceOf(stack, stack.main), {}, input, context);
+  const { hostFolder, root } = input.placement;
+  const folder = input.configFile ? input.placement.folder : guessWorkspaceFolder(main, hostFolder);
+  return { ...stack, services: { ...stack.services, [stack.main]: main }, workspace: { hostFolder, root, folder } };
+}
+
+export async function readBlueprint(input: BlueprintInput): Promise<Omit<Blueprint, "session" | "metadata">> {
+  const { config, configFile, configFolder, request } = input;
+  const files = config.get("dockerComposeFile");
+  const made = files ? await composeProject(input, files) : loneContainer(input);
+  const hidden = basename(configFile ?? "").startsWith(".");
+  const lockfile = join(configFolder, `${hidden ? "." : ""}devcontainer-lock.json`);
+  const added = request.additions?.features;
+  const extra = added && Value.from(added, { kind: "flag", name: "--additional-features" });
+  return { ...made, features: readFeatures(config, extra, configFolder, lockfile) };
+}
