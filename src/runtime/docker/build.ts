@@ -1,3 +1,4 @@
+import { messageOf } from "../../errors.ts";
 import type { Task } from "../../events.ts";
 import type { BuildRequest } from "../runtime.ts";
 import { copiesRoot, type Dockerfile, listSmallContext, pathInContext, readDockerfile } from "./build-input.ts";
@@ -49,6 +50,14 @@ function suitsBuildx(request: BuildRequest, dockerfile: Dockerfile | undefined):
   return !entries || (!pathInContext(request, dockerfile, entries) && copiesRoot(dockerfile));
 }
 
+/** False if buildx is not installed. */
+async function tryBuildx(engine: Engine, request: BuildRequest, task: Task): Promise<boolean> {
+  const { buildWithBuildx, findBuildx } = await import("./buildx.ts");
+  if (!(await findBuildx(engine))) return false;
+  await buildWithBuildx(engine, request, task);
+  return true;
+}
+
 export async function build(engine: Engine, request: BuildRequest, task: Task): Promise<void> {
   const dockerfile = readDockerfile(request);
   const refused =
@@ -58,11 +67,11 @@ export async function build(engine: Engine, request: BuildRequest, task: Task): 
 
   const need =
     firstSet(request, NEEDS_SESSION) ?? (!dockerfile && request.dockerfileText ? "an inline Dockerfile for a URL" : "");
-  if (need || suitsBuildx(request, dockerfile)) {
-    const { buildWithBuildx, findBuildx } = await import("./buildx.ts");
-    if (await findBuildx(engine)) return buildWithBuildx(engine, request, task);
-    if (need)
-      throw engine.unsupported(`${need} without \`docker buildx\``, "Install Docker's CLI and its buildx plugin.");
-  }
-  return buildByUpload(engine, request, dockerfile, task);
+  if ((need || suitsBuildx(request, dockerfile)) && (await tryBuildx(engine, request, task))) return;
+  if (need)
+    throw engine.unsupported(`${need} without \`docker buildx\``, "Install Docker's CLI and its buildx plugin.");
+  await buildByUpload(engine, request, dockerfile, task).catch(async (error: unknown) => {
+    // It met an image that is not here yet, in a registry that wants a login or a token.
+    if (!/no active session/.test(messageOf(error)) || !(await tryBuildx(engine, request, task))) throw error;
+  });
 }

@@ -129,11 +129,11 @@ function networking(engine: Engine, spec: ContainerSpec) {
     }),
   );
   const mode = spec.networkMode ?? primary;
-  // From API 1.44 on, the address belongs to an endpoint.
-  const perEndpoint = engine.has({ api: 44 });
-  if (perEndpoint && macAddress && !primary) endpoints[mode ?? "default"] = endpointSettings({ macAddress });
-  const onContainer = !perEndpoint && !(engine.name === "podman" && primary);
-  return { mode, endpoints, macAddress: onContainer ? macAddress : undefined };
+  // On Podman, and from API 1.44 on, the address belongs to an endpoint.
+  if (!engine.has({ api: 44, podman: "4.0" })) return { mode, endpoints, macAddress };
+  const bridge = mode === undefined || (mode === "bridge" && engine.name === "podman");
+  if (macAddress && !primary) endpoints[bridge ? "default" : mode] = endpointSettings({ macAddress });
+  return { mode, endpoints };
 }
 
 /** The body of `POST /containers/create`. */

@@ -3,7 +3,7 @@ import type { Task } from "../../events.ts";
 import type { ContainerSpec } from "../runtime.ts";
 import { createRequest, endpointSettings, splitNetworks } from "./create-request.ts";
 import { type Engine, EngineError, route } from "./engine.ts";
-import { canLimit, engineInfo, hasSecurity } from "./machine.ts";
+import { canLimit, describeMachine, engineInfo } from "./machine.ts";
 import { mountFields, prepareMounts } from "./mounts.ts";
 import { refuseDropped } from "./refusals.ts";
 
@@ -51,11 +51,14 @@ async function complete(engine: Engine, id: string, spec: ContainerSpec): Promis
 
 export async function createContainer(engine: Engine, spec: ContainerSpec, task: Task): Promise<string> {
   task.signal?.throwIfAborted();
-  const uses = async (feature: string) => hasSecurity(await engineInfo(engine), feature);
-  await refuseDropped(engine, spec, () => uses("rootless"));
+  await refuseDropped(engine, spec);
   await warnOfLostLimits(engine, spec, task);
   const mounts = spec.mounts ?? [];
-  const fields = mountFields(engine, mounts, mounts.some((mount) => mount.relabel) && (await uses("selinux")));
+  const fields = mountFields(
+    engine,
+    mounts,
+    mounts.some((mount) => mount.relabel) && (await describeMachine(engine)).selinux,
+  );
   await prepareMounts(engine, mounts);
   // Not abortable: the engine would go on, and we would not learn what to remove.
   const { Id: id, Warnings } = await engine

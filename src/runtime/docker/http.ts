@@ -97,6 +97,7 @@ export class HttpClient {
   readonly #transport: Transport;
   readonly #idle: Connection[] = [];
   readonly #busy = new Set<Connection>();
+  #closed = false;
 
   constructor(transport: Transport) {
     this.#transport = transport;
@@ -105,6 +106,7 @@ export class HttpClient {
   async send(request: Request): Promise<Response> {
     const { signal, body } = request;
     signal?.throwIfAborted();
+    if (this.#closed) throw new Error("the runtime was closed");
     // A kept connection may turn out to be dead, and a streamed body cannot be sent twice.
     const streamed = typeof body === "object" && Symbol.asyncIterator in body;
     const kept = streamed ? undefined : this.#idle.pop();
@@ -164,6 +166,7 @@ export class HttpClient {
   }
 
   close(): void {
+    this.#closed = true;
     for (const connection of [...this.#idle.splice(0), ...this.#busy]) connection.close();
   }
 }

@@ -15,7 +15,6 @@ interface InspectedImage {
     Entrypoint?: string[] | null;
     Cmd?: string[] | null;
     Volumes?: Record<string, unknown> | null;
-    Volumes?: Record<string, unknown> | null;
   } | null;
 }
 

@@ -16,6 +16,8 @@ export interface EngineInfo {
   MemTotal: number;
   DockerRootDir: string;
   SecurityOptions: string[] | null;
+  /** Podman's own field. */
+  Rootless?: boolean;
   Runtimes: Record<string, unknown> | null;
   DiscoveredDevices?: { ID: string }[];
   CgroupVersion?: string;
@@ -33,8 +35,12 @@ const ARCHITECTURES: Record<string, string> = {
   loongarch64: "loong64",
 };
 
-export function hasSecurity({ SecurityOptions }: EngineInfo, name: string): boolean {
+function hasSecurity({ SecurityOptions }: EngineInfo, name: string): boolean {
   return (SecurityOptions ?? []).some((option) => option.split(",")[0] === `name=${name}`);
+}
+
+export function isRootless(info: EngineInfo): boolean {
+  return info.Rootless ?? hasSecurity(info, "rootless");
 }
 
 function freeBytes(folder: string): number | undefined {
@@ -47,7 +53,7 @@ function freeBytes(folder: string): number | undefined {
 }
 
 function fileOwners(engine: Engine, info: EngineInfo, throughSocket: boolean): Machine["fileOwners"] {
-  if (hasSecurity(info, "rootless")) return engine.name === "podman" ? "keep-id" : "root";
+  if (isRootless(info)) return engine.name === "podman" ? "keep-id" : "root";
   if (!throughSocket) return "same";
   if (process.platform !== "linux") return "any";
   // Desktop for Linux shares files with its VM as root's. Under WSL they keep their ids.
@@ -56,7 +62,7 @@ function fileOwners(engine: Engine, info: EngineInfo, throughSocket: boolean): M
 
 const infos = new WeakMap<Engine, Promise<EngineInfo>>();
 
-/** Asked once for each engine: Podman takes a good part of a second to answer. */
+/** Asked once for each engine: Podman is slow to answer. */
 export function engineInfo(engine: Engine): Promise<EngineInfo> {
   const info =
     infos.get(engine) ??
@@ -69,7 +75,7 @@ export function engineInfo(engine: Engine): Promise<EngineInfo> {
 }
 
 export function canLimit(info: EngineInfo): boolean {
-  return info.MemoryLimit && !(hasSecurity(info, "rootless") && info.CgroupVersion === "1");
+  return info.MemoryLimit && !(isRootless(info) && info.CgroupVersion === "1");
 }
 
 export async function describeMachine(engine: Engine): Promise<Machine> {
@@ -81,7 +87,7 @@ export async function describeMachine(engine: Engine): Promise<Machine> {
     sameKernel && info.Name !== hostname() && ["/.dockerenv", "/run/.containerenv"].some((path) => existsSync(path));
   const sameHost = sameKernel && !beside;
   const product = engine.name === "podman" ? "Podman" : "Docker";
-  const rootless = hasSecurity(info, "rootless") ? ", rootless" : "";
+  const rootless = isRootless(info) ? ", rootless" : "";
   const gpu =
     "nvidia" in (info.Runtimes ?? {}) ||
     (info.DiscoveredDevices ?? []).some(({ ID }) => ID.includes("/gpu=")) ||
@@ -93,7 +99,9 @@ export async function describeMachine(engine: Engine): Promise<Machine> {
     memory: info.MemTotal,
     storage: sameHost ? freeBytes(info.DockerRootDir) : undefined,
     gpu: gpu && engine.name === "docker",
-    selinux: hasSecurity(info, "selinux"),
+    // Podman 4.3 does not mention it.
+    selinux:
+      hasSecurity(info, "selinux") || (engine.name === "podman" && sameHost && existsSync("/sys/fs/selinux/enforce")),
     sharesFiles: throughSocket && !beside,
     fileOwners: fileOwners(engine, info, throughSocket),
   };

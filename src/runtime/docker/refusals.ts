@@ -3,6 +3,7 @@ import { isInside } from "../../blueprint/paths.ts";
 import type { ContainerSpec } from "../runtime.ts";
 import { capabilitiesOf } from "./capabilities.ts";
 import type { Engine } from "./engine.ts";
+import { engineInfo, isRootless } from "./machine.ts";
 
 // Engines answer 201 to much that they then leave undone. This is what is known of that, below the level of whole
 // settings, which capabilities cover. Each table says, by its name in an error, whether a thing is asked for in vain.
@@ -53,16 +54,11 @@ function anywhere(engine: Engine, spec: ContainerSpec): Asked {
   };
 }
 
-/** `rootless` is asked only when it matters. */
-export async function refuseDropped(
-  engine: Engine,
-  spec: ContainerSpec,
-  rootless: () => Promise<boolean>,
-): Promise<void> {
+export async function refuseDropped(engine: Engine, spec: ContainerSpec): Promise<void> {
   const asked = { ...anywhere(engine, spec), ...(engine.name === "podman" ? onPodman(spec) : onDocker(engine, spec)) };
   const dropped = Object.keys(asked).find((what) => isSet(asked[what]));
   if (dropped) throw engine.unsupported(dropped, "Remove it from the config, or use an engine that can.");
-  if (engine.name === "podman" && isSet(spec.ulimits) && (await rootless())) {
+  if (engine.name === "podman" && isSet(spec.ulimits) && isRootless(await engineInfo(engine))) {
     throw engine.unsupported("`ulimits` when it is rootless", "Set `default_ulimits` in containers.conf instead.");
   }
 }
