@@ -1,5 +1,6 @@
 // Builds dist/cli, which bundles what it needs so that it starts fast, and dist/lib, which imports its dependencies.
-import { chmodSync, readFileSync, rmSync } from "node:fs";
+import { mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { dirname } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 
@@ -8,6 +9,7 @@ const { version } = JSON.parse(readFileSync(`${root}package.json`, "utf8"));
 const common = {
   absWorkingDir: root,
   bundle: true,
+  write: false,
   splitting: true,
   format: "esm",
   platform: "node",
@@ -16,8 +18,7 @@ const common = {
   define: { BERTH_VERSION: JSON.stringify(version) },
 };
 
-for (const folder of ["cli", "lib"]) rmSync(`${root}dist/${folder}`, { recursive: true, force: true });
-await Promise.all([
+const results = await Promise.all([
   build({
     ...common,
     entryPoints: { berth: "src/cli/main.ts" },
@@ -33,4 +34,12 @@ await Promise.all([
   }),
   build({ ...common, entryPoints: ["src/index.ts"], outdir: "dist/lib", packages: "external" }),
 ]);
-chmodSync(`${root}dist/cli/berth.js`, 0o755);
+
+// A Berth that is running loads parts of itself on demand, so files are replaced one at a time and the entries last.
+const outputs = results.flatMap(({ outputFiles }) => outputFiles);
+const isEntry = ({ path }) => !/-[A-Z0-9]{8}\.js$/.test(path);
+for (const { path, contents } of outputs.toSorted((a, b) => isEntry(a) - isEntry(b))) {
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(`${path}.${process.pid}`, contents, { mode: path.endsWith("berth.js") ? 0o755 : 0o644 });
+  renameSync(`${path}.${process.pid}`, path);
+}
