@@ -27,7 +27,7 @@ const results = await Promise.all([
     minifyWhitespace: true,
     // jsonc-parser's CommonJS build loads its parts in a way that a bundler cannot follow.
     mainFields: ["module", "main"],
-    external: ["@lydell/node-pty"],
+    external: ["@lydell/node-pty", "ssh2"],
     banner: {
       js: 'import{createRequire as berthRequire}from"node:module";const require=berthRequire(import.meta.url);',
     },
