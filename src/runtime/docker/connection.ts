@@ -3,7 +3,7 @@ import type { Socket } from "node:net";
 const MAX_LINE_BYTES = 64 * 1024;
 
 /** The two directions of a byte stream to an engine: one socket, or a program's pipes. */
-export interface Pipes {
+interface Pipes {
   input: Socket;
   output: Socket;
   /** Ends whatever carries the streams. */

@@ -1,7 +1,7 @@
 import { BerthError } from "../../errors.ts";
 
 /** One line of the stream in which an engine reports a pull, a push or a build. */
-export interface Message {
+interface Message {
   id?: string;
   status?: string;
   stream?: string;
