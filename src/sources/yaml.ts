@@ -27,6 +27,12 @@ const HINTS: Record<string, string> = {
   RESOURCE_EXHAUSTION: "Flatten the structure.",
 };
 
+/** For what comes along with text that is copied from a web page. */
+function pasteHint(line: string): string | undefined {
+  if (line.includes("\u00a0")) return "This line holds a no-break space. Replace it with a plain one.";
+  return line.startsWith("```") ? "Remove the ``` lines." : undefined;
+}
+
 /**
  * Go's parser, which Compose files are written for, lets the later lines of a quoted string or of `[…]` start in
  * any column. The library has no option for that, so this lifts its least indent while it reads those.
@@ -180,9 +186,11 @@ class Reader {
 
   /** A merge key adds only what is not there yet; keys written after it replace what it added. */
   #mergeInto(members: Map<string, Member>, node: ParsedNode | null, place: Place): void {
-    const sources = node && "items" in node && !isMap(node) ? node.items : [node];
-    for (const source of sources) {
-      const { value, erases } = this.read(source, place);
+    const target = node && isAlias(node) ? this.#target(node) : node;
+    if (target?.anchor && target === node && !place.alias) this.#anchors.set(target.anchor, target);
+    const inner = target === node ? place : { ...place, alias: place.alias ?? place.origin };
+    for (const source of target && "items" in target && !isMap(target) ? target.items : [target]) {
+      const { value, erases } = this.read(source, inner);
       if (!value?.isMap) throw invalid("<< can merge only maps", place.origin, "Name the anchor of a map.");
       const erasures: Erasures = erases instanceof Map ? erases : new Map();
       for (const key of [...value.map().keys(), ...erasures.keys()]) {
@@ -200,7 +208,8 @@ export function parseYaml(text: string, origin: Origin): YamlDocument[] {
   // The strict error is the better one: it stands near a quote or bracket that was left open.
   if (error && strict.error) {
     const { message, pos, code } = strict.error;
-    throw invalid(`This is not YAML: ${message}`, locate(pos[0]), HINTS[code] ?? "Correct the syntax here.");
+    const hint = pasteHint(text.slice(pos[0]).split("\n", 1)[0] ?? "") ?? HINTS[code] ?? "Correct the syntax here.";
+    throw invalid(`This is not YAML: ${message}`, locate(pos[0]), hint);
   }
   const reader = new Reader(locate);
   return documents.flatMap(({ contents }) => {

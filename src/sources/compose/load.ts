@@ -61,20 +61,6 @@ function implicitName(name: string): string {
   throw invalid(`No project name can be made of "${name}"`, undefined, hint);
 }
 
-function checkContainerNames(services: Map<string, Value>): void {
-  const owners = new Map<string, string>();
-  for (const [name, service] of services) {
-    const container = service.get("container_name");
-    if (!container) continue;
-    const owner = owners.get(container.string());
-    if (owner) {
-      const message = `Services "${owner}" and "${name}" both name their container "${container.string()}"`;
-      throw invalid(message, container.origin, "Give each its own name.");
-    }
-    owners.set(container.string(), name);
-  }
-}
-
 /** Reads, merges and checks a project's Compose files. */
 export function loadCompose(input: ComposeInput): ComposeProject {
   const { host, files, projectName, services = [], alsoEnable = [] } = input;
@@ -96,7 +82,7 @@ export function loadCompose(input: ComposeInput): ComposeProject {
 
   const context = { host, folder, warn };
   const tree = assembler.assemble(files, { ...context, lookup });
-  if (!tree?.map().size) {
+  if (!tree || [...tree.map().keys()].every((key) => key === "version")) {
     throw invalid("The Compose file is empty", { kind: "file", name: first, line: 1, column: 1 }, 'Add "services".');
   }
   const { lookups } = assembler;
@@ -110,7 +96,6 @@ export function loadCompose(input: ComposeInput): ComposeProject {
         .split(/\s*,\s*/) ?? []);
   const selected = selectServices(all, { profiles, services, alsoEnable });
   for (const [key, service] of selected) selected.set(key, completeService(key, service, { ...context, variable }));
-  checkContainerNames(selected);
 
   const resources = RESOURCE_KINDS.map((kind) => [kind, usedResources(tree, kind, selected, name)]);
   return {

@@ -1,4 +1,5 @@
 import { invalid } from "../../errors.ts";
+import type { Value } from "../value.ts";
 import { eitherWay } from "./complete.ts";
 import type { ComposeProject } from "./project.ts";
 
@@ -20,7 +21,26 @@ export function replicasOf(project: ComposeProject, name: string): Replica[] {
   if (length > MAX_REPLICAS) throw invalid(`"${scale?.path}" is above ${MAX_REPLICAS}`, scale?.origin, "Lower it.");
   return Array.from({ length }, (_, index) => ({
     key: index === 0 ? name : `${name}#${index + 1}`,
-    container: service.get("container_name")?.string() ?? `${project.name}-${name}-${index + 1}`,
+    container: service.get("container_name")?.string() || `${project.name}-${name}-${index + 1}`,
     number: index + 1,
   }));
+}
+
+/** Checks the names that services give their containers. */
+export function checkContainerNames(services: [string, Value][]): void {
+  const owners = new Map<string, string>();
+  for (const [name, service] of services) {
+    const container = service.get("container_name");
+    if (!container?.content) continue;
+    if (!/^[a-z\d][\w.-]+$/i.test(container.string())) {
+      const hint = 'Use two or more letters, digits, "_", "." or "-", and start with a letter or digit.';
+      throw container.mismatch("a container name", hint);
+    }
+    const owner = owners.get(container.string());
+    if (owner) {
+      const message = `Services "${owner}" and "${name}" both name their container "${container.string()}"`;
+      throw invalid(message, container.origin, "Give each its own name.");
+    }
+    owners.set(container.string(), name);
+  }
 }

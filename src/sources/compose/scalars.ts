@@ -90,6 +90,15 @@ export const path = scalar((value, context) => {
   throw invalid(`"${value.path}" is empty`, value.origin, "Name a path. If it comes from a variable, set that.");
 });
 
+/** A path that is mounted. An empty one, as an unset variable leaves it, is the project's folder to Compose. */
+export const mountedPath = scalar((value, context) => {
+  if (value.string() === "") {
+    const message = `"${value.path}" is empty, so it means ${context.folder}`;
+    context.warn({ message, hint: "Name a path. If it comes from a variable, set that.", origin: value.origin });
+  }
+  return absolute(value.string(), context);
+});
+
 export function isUrl(location: string): boolean {
   return /^([a-z][\w+.-]*:\/\/|github\.com\/|git@)/i.test(location);
 }

@@ -1,7 +1,7 @@
 import { invalid } from "../../errors.ts";
 import { cannotHonour } from "../docker-flags/fields.ts";
 import type { Value } from "../value.ts";
-import { absolute, boolean, checkName, dictionary, integer, isUrl, path, string } from "./scalars.ts";
+import { absolute, boolean, checkName, dictionary, integer, isUrl, mountedPath, path, string } from "./scalars.ts";
 import { serviceShape } from "./service-schema.ts";
 import {
   type Context,
@@ -112,7 +112,7 @@ export const projectShape = struct({
   services: printsEmpty(mapOf(serviceShape, checkName)),
   networks: resources(network),
   volumes: resources(finished(struct({ ...common, ...driver }), finishVolume)),
-  secrets: resources(fileObject({ file: path, environment: string }, driver)),
-  configs: resources(fileObject({ file: path, environment: string, content: string }, {})),
+  secrets: resources(fileObject({ file: mountedPath, environment: string }, driver)),
+  configs: resources(fileObject({ file: mountedPath, environment: string, content: string }, {})),
   models: mapOf(model, checkName),
 });

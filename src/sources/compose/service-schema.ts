@@ -58,7 +58,7 @@ const buildContext = scalar((value, context) => {
 });
 
 const ssh: Shape = {
-  ...pairsOf(nullable(path)),
+  ...pairsOf(nullable(scalar((value, context) => (value.string() ? absolute(value.string(), context) : null)))),
   print: (value) => [...value.map()].map(([id, key]) => (key.content ? `${id}=${key.string()}` : id)),
 };
 
@@ -162,14 +162,6 @@ const pullPolicy = scalar((value) => {
   return value.oneOf(["always", "never", "missing", "build", "refresh", "daily", "weekly"]);
 });
 
-const containerName = scalar((value) => {
-  if (/^[a-z\d][\w.-]+$/i.test(value.string())) return value.string();
-  throw value.mismatch(
-    "a container name",
-    'Use two or more letters, digits, "_", "." or "-". Start with a letter or digit.',
-  );
-});
-
 /** Every key of a service in the Compose specification. */
 export const SERVICE_FIELDS = {
   annotations: dictionary,
@@ -189,7 +181,7 @@ export const SERVICE_FIELDS = {
   cgroup_parent: string,
   command,
   configs,
-  container_name: containerName,
+  container_name: string,
   cpu_count: integer(),
   cpu_percent: integer(0, 100),
   cpu_period: integer(),

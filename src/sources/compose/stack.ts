@@ -19,7 +19,7 @@ import { imageSource } from "./image.ts";
 import { NUMBER_LABEL, resourceLabels, serviceLabels } from "./labels.ts";
 import { type Linking, networkLayers, planLinks } from "./networks.ts";
 import type { ComposeProject } from "./project.ts";
-import { replicasOf } from "./replicas.ts";
+import { checkContainerNames, replicasOf } from "./replicas.ts";
 import { usesOf } from "./resources.ts";
 import { type Context, membersOf } from "./shape.ts";
 import {
@@ -149,6 +149,7 @@ export function toStack(project: ComposeProject, options: { host: Host; warn: (w
   const context = { host: options.host, warn: onceEach(options.warn), folder: project.folder };
   const linking = planLinks(project);
   const running = [...project.services].filter(([name]) => replicasOf(project, name).length > 0);
+  checkContainerNames(running);
   const services = running.flatMap(([name, service]) => servicesOf(name, { ...context, project, service }, linking));
   /** Two keys may name one network or volume on the engine; then the first describes it. */
   const inUse = (kind: "networks" | "volumes") => {

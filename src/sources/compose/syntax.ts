@@ -6,7 +6,7 @@ import { parseAddress } from "../docker-flags/addresses.ts";
 import { cut } from "../docker-flags/fields.ts";
 import { parsePublish } from "../docker-flags/ports.ts";
 import type { Value } from "../value.ts";
-import { absolute, boolean, bytes, dictionary, fileMode, integer, oneOf, scalar, string, text } from "./scalars.ts";
+import { boolean, bytes, dictionary, fileMode, integer, mountedPath, oneOf, scalar, string, text } from "./scalars.ts";
 import {
   byContent,
   type Context,
@@ -121,8 +121,8 @@ const volume = spelled(longVolume, (item, context) => {
   const long = expandVolume(item, context);
   if (long.get("type")?.content !== "bind") return long;
   const source = long.get("source");
-  if (source?.string()) return withMembers(long, { source: source.with(absolute(source.string(), context)) });
-  throw invalid("A bind mount has no source", item.origin, "Name a path. If it comes from a variable, set that.");
+  if (source) return withMembers(long, { source: mountedPath.read(source, context) });
+  throw invalid("A bind mount has no source", item.origin, 'Add "source".');
 });
 
 export const volumes = listOf(volume, (item) => item.get("target")?.content ?? item);
