@@ -1,9 +1,11 @@
 import type { Blueprint } from "../blueprint/blueprint.ts";
 import type { CallOptions } from "../events.ts";
+import { nameForConfig } from "../sources/devcontainer/discover.ts";
 import { FOLDER_LABEL } from "../sources/devcontainer/identity.ts";
 import type { Source } from "../sources/source.ts";
-import { type Fingerprint, fingerprintOf, type Prints } from "./changes.ts";
+import { fingerprintOf, type Prints } from "./changes.ts";
 import type { Context } from "./context.ts";
+import type { Fingerprint } from "./labels.ts";
 import { COMPOSE_LABEL, LABEL } from "./labels.ts";
 import { addMember, foreignMember, isForeign, type Member, type Observed } from "./observe.ts";
 import { metadataOf, privateStackName, stackNameOf } from "./project.ts";
@@ -19,7 +21,8 @@ export async function freeStackName(
 ): Promise<string> {
   const { containers, volumes } = berth.runtime;
   const alternative = privateStackName(project.name, berth);
-  if (source.identity[LABEL.name]) return alternative;
+  // The plain name is for the berth that editors and Compose itself would find.
+  if (berth.name !== nameForConfig(berth.folder, source.configFile)) return alternative;
   const filter = { [COMPOSE_LABEL.project]: project.name };
   const [running, kept, keptHere] = await Promise.all([
     containers.list(filter),

@@ -8,8 +8,10 @@ import type { Change } from "./changes.ts";
 
 /** What only the drop-in for the `devcontainer` CLI asks for. Not part of the public library. */
 export interface Interop {
-  selection?: Pick<Selection, "overrideConfig" | "idLabels" | "mountGitRoot">;
+  selection?: Pick<Selection, "config" | "overrideConfig" | "idLabels" | "mountGitRoot">;
   features?: Record<string, unknown>;
+  /** As a config's `mounts` takes them. */
+  mounts?: string[];
   /** Fail rather than make the main container. */
   expectExisting?: boolean;
   cacheFrom?: string[];

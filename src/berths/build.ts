@@ -54,7 +54,8 @@ async function buildAll(job: Job, options: BuildOptions, tags: string[]): Promis
   if (!options.dryRun) await gate.pass(reaches.filter(({ when }) => when === "build"));
 
   // Without a name the image is for this machine, and is the very one that `up` will look for.
-  const recipes = await writeRecipes({ context, runtime, blueprint, resolution, options, portable: tags.length > 0 });
+  const portable = tags.length > 0 || Boolean(options.interop);
+  const recipes = await writeRecipes({ context, runtime, blueprint, resolution, options, portable });
   const recipe = recipes.get(blueprint.main);
   const image = recipe?.image ?? "";
   const steps = [

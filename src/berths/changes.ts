@@ -6,11 +6,9 @@ import { originOf } from "../blueprint/layers.ts";
 import { CREATE_STAGES, type Hook, type Stage } from "../blueprint/session.ts";
 import type { Origin } from "../errors.ts";
 import type { Host } from "../sources/host.ts";
+import type { Fingerprint } from "./labels.ts";
 import type { Member } from "./observe.ts";
 import type { HookProgress } from "./records.ts";
-
-/** A short hash of each setting that a container was made from, by the setting's name. */
-export type Fingerprint = Record<string, string>;
 
 /** One difference between the config and a container that was made from it. */
 export interface Change {
@@ -51,7 +49,7 @@ async function noteMain(note: Note, { features, session, workspace }: Blueprint,
 }
 
 /** Taken from the config alone, without what images and Features add, so that it needs no engine or network. */
-export async function printsOf(blueprint: Blueprint, name: string, host: Host): Promise<Prints> {
+async function printsOf(blueprint: Blueprint, name: string, host: Host): Promise<Prints> {
   const prints: Prints = new Map();
   const note: Note = (setting, value, origin) => {
     const isEmpty = value === undefined || (Array.isArray(value) && value.length === 0);

@@ -35,7 +35,7 @@ function logWriter({ records }: MainContainer): (text: string) => void {
   };
 }
 
-function hideSecrets(text: string, secrets: Record<string, string> = {}): string {
+export function hideSecrets(text: string, secrets: Record<string, string> = {}): string {
   return Object.values(secrets).reduce((rest, secret) => (secret ? rest.replaceAll(secret, "********") : rest), text);
 }
 
@@ -80,7 +80,8 @@ async function runOwed(main: MainContainer, interior: Interior | undefined, setU
   const owed = pendingStages(main, setUp.last);
   const progress: HookProgress = { done: {}, runs: 0, ...main.records.progress.read(), failure: undefined };
   const mayBeMarked = (stage: Stage) => (isCreateStage(stage) ? setUp.just !== "created" : !setUp.just);
-  const inDoubt = owed.filter((stage) => hasHooks(main, stage) && mayBeMarked(stage));
+  const isForced = (stage: Stage) => stage === "updateContentCommand" && main.interop.refreshContent;
+  const inDoubt = owed.filter((stage) => hasHooks(main, stage) && mayBeMarked(stage) && !isForced(stage));
   const alreadyDone = interior ? await markedStages(main, interior, inDoubt) : [];
   const ownHooks = main.source.session().hooks;
   try {

@@ -35,6 +35,9 @@ export const COMPOSE_LABEL = {
   volume: "com.docker.compose.volume",
 } as const;
 
+/** A short hash of each setting that a container was made from, by the setting's name. */
+export type Fingerprint = Record<string, string>;
+
 /** Which berth something belongs to. */
 export interface Identity {
   id: string;

@@ -29,10 +29,13 @@ export class MainContainer {
   readonly runtime: Runtime;
   readonly details: ContainerDetails;
   readonly source: Source;
+  /** What the image and the Features bring. */
+  readonly inherited: Value[];
   readonly session: Session;
   readonly records: ContainerRecords;
   readonly interop: Interop;
   readonly user: string;
+  /** Empty if commands are to start in the user's home. */
   readonly folder: string;
 
   constructor({ context, runtime, details, facts, source, interop = {} }: MainInput, call: CallOptions) {
@@ -41,7 +44,8 @@ export class MainContainer {
     this.source = source;
     this.interop = interop;
     this.records = new ContainerRecords(context, details.id);
-    this.session = source.session(inheritedOf(metadataOf(details, taskFor("config", call).warn), facts), details.env);
+    this.inherited = inheritedOf(metadataOf(details, taskFor("config", call).warn), facts, source);
+    this.session = source.session(this.inherited, details.env);
     this.user = this.session.settings.values.remoteUser ?? (details.user || "root");
     this.folder = facts.workspaceFolder ?? source.workspace.folder ?? (details.workingDir || "/");
   }
@@ -81,7 +85,7 @@ export class MainContainer {
       task,
     );
     if (!found) throw this.#cannotEnter();
-    if (!found.hasWorkspace && !known) {
+    if (this.folder && !found.hasWorkspace && !known) {
       const message = `${this.folder} is not in the container, so commands start in ${found.home}`;
       task.warn({ message, hint: 'Mount the project there, or correct "workspaceFolder".' });
     }
@@ -117,7 +121,7 @@ export class MainContainer {
       ...options.env,
     };
     const entries = Object.entries(wanted);
-    const unset = entries.flatMap(([name, value]) => (value === null && name in this.details.env ? ["-u", name] : []));
+    const unset = entries.flatMap(([name, value]) => (value === null ? ["-u", name] : []));
     return {
       command: unset.length > 0 ? ["env", ...unset, ...command] : command,
       user: options.user ?? this.#execUser,

@@ -5,8 +5,8 @@ import { BerthError } from "../errors.ts";
 import type { ContainerSummary, Runtime } from "../runtime/runtime.ts";
 import { nameForConfig } from "../sources/devcontainer/discover.ts";
 import { CONFIG_LABEL, FOLDER_LABEL } from "../sources/devcontainer/identity.ts";
-import type { Fingerprint } from "./changes.ts";
 import type { Context } from "./context.ts";
+import type { Fingerprint } from "./labels.ts";
 import {
   berthId,
   COMPOSE_LABEL,

@@ -11,7 +11,7 @@ import { chooseConfig, openSource } from "../sources/open.ts";
 import { ancestors } from "../sources/repository.ts";
 import type { Additions, Request, Selection, Source } from "../sources/source.ts";
 import type { Value } from "../sources/value.ts";
-import type { ProjectOptions } from "./api.ts";
+import type { ProjectOptions, UpOptions } from "./api.ts";
 import type { Context } from "./context.ts";
 import { COMPOSE_LABEL, type Identity } from "./labels.ts";
 import { berthOfFolder, type Place } from "./locate.ts";
@@ -82,6 +82,7 @@ function readAdditions({ cwd }: Context, options: ProjectOptions): Additions | u
     network,
     runArgs,
     features: options.interop?.features,
+    configMounts: options.interop?.mounts,
   });
   return given && { ...given, folder: cwd };
 }
@@ -94,11 +95,12 @@ function chooseName(context: Context, place: Place, selection: Selection | undef
 }
 
 /** Options of either kind, what to run and what to add, replace those of that kind that the berth remembers. */
-export function choose(context: Context, place: Place, options: ProjectOptions): Choice {
+export function choose(context: Context, place: Place, options: UpOptions): Choice {
   const selection = readSelection(context, place.folder, options);
   const name = options.name === undefined ? chooseName(context, place, selection) : checkName(options.name);
   const existing = place.berths.find((berth) => berth.name === name);
-  const remembered = existing?.main?.main;
+  // The reference CLI remembers no flags, so its caller expects a new container to have only today's.
+  const remembered = options.interop && options.fresh ? undefined : existing?.main?.main;
   const chosen = selection ?? remembered?.request.selection ?? {};
   // A berth stays with its config, even after the folder has gained others.
   const kept = remembered?.configFile && context.host.kind(remembered.configFile) ? remembered.configFile : undefined;
@@ -150,7 +152,13 @@ export function metadataOf({ labels }: ContainerSummary, warn: (warning: Warning
   return parseMetadata(labels[METADATA_LABEL], FROM_IMAGE, warn);
 }
 
-/** Those entries without the config's own, which another tool puts last, so that today's config can take its place. */
-export function inheritedOf(entries: Value[], { inherited }: MainFacts): Value[] {
-  return entries.slice(0, inherited ?? (entries.at(-1)?.get("id") ? entries.length : -1));
+/**
+ * Those entries without the config's own, so that today's config can take its place. Another tool puts that last,
+ * unless it is empty: the last may as well be the image's, so it loses only what the config sets.
+ */
+export function inheritedOf(entries: Value[], { inherited }: MainFacts, source: Source): Value[] {
+  const last = entries.at(-1);
+  if (inherited !== undefined || !last || last.get("id")) return entries.slice(0, inherited);
+  const own = Object.keys(source.document as object);
+  return [...entries.slice(0, -1), last.with(new Map([...last.map()].filter(([key]) => !own.includes(key))))];
 }

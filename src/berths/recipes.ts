@@ -84,7 +84,8 @@ export async function writeRecipes(input: RecipeInput): Promise<Map<string, Reci
     return whole.get(name);
   };
   for (const name of resolution.surveys.keys()) await recipeOf(name, []);
-  if (options.noCache) return whole;
+  // Only a build can export a cache.
+  if (options.noCache || options.interop?.cacheTo?.length) return whole;
   return new Map(
     await Promise.all([...whole].map(async ([name, recipe]) => [name, await withoutBuilt(recipe, runtime)] as const)),
   );

@@ -6,8 +6,8 @@ import type { CallOptions } from "../events.ts";
 import type { Request } from "../sources/source.ts";
 import { StateFile } from "../store/files.ts";
 import { lock, type Release } from "../store/lock.ts";
-import type { Fingerprint } from "./changes.ts";
 import type { Context } from "./context.ts";
+import type { Fingerprint } from "./labels.ts";
 import { fullName, type Identity } from "./labels.ts";
 
 // What labels cannot hold, because it changes or the container is another tool's. Losing it loses no berth.

@@ -5,7 +5,7 @@ import type { SessionSettings } from "../blueprint/session.ts";
 import type { ContainerDetails, ContainerSpec, ImageDetails, Machine, Runtime } from "../runtime/runtime.ts";
 import { METADATA_LABEL } from "../sources/devcontainer/identity.ts";
 import type { Host } from "../sources/host.ts";
-import type { Fingerprint } from "./changes.ts";
+import type { Fingerprint } from "./labels.ts";
 import { type Identity, jsonLabel, LABEL, ownerLabels } from "./labels.ts";
 import type { MainFacts } from "./records.ts";
 

@@ -93,7 +93,7 @@ export async function up(
   options: UpOptions,
   place?: Place,
   attach = true,
-): Promise<Arrived & { attached: boolean }> {
+): Promise<Arrived & { attached: boolean; just?: "created" | "started" }> {
   const job = await startJob(context, options, place);
   const held: Release[] = [];
   const { just, main } = await withBerthLock(context, job.berth, options, async () => {
@@ -113,5 +113,5 @@ export async function up(
   const arrived = { berth: job.berth, main };
   const wanted = options.interop?.lastStage ?? (options.wait === "ready" ? readyStage(main) : "postAttachCommand");
   await setUp(arrived, wanted === "postAttachCommand" && !attach ? "postStartCommand" : wanted, options, just);
-  return { ...arrived, attached: attach && wanted === "postAttachCommand" };
+  return { ...arrived, just, attached: attach && wanted === "postAttachCommand" };
 }

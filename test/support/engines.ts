@@ -1,4 +1,5 @@
 import { execFileSync } from "node:child_process";
+import { statSync } from "node:fs";
 import { join, resolve } from "node:path";
 
 // The engines that `scripts/lab up` starts. Tests run as root in the network namespace of Docker 26, and reach the
@@ -73,5 +74,12 @@ export const rootlessPodman: LabEngine = {
   },
   command: (argv) => [LAB, ["user", ...argv.map(inUsersView)]],
 };
+
+/** Docker 26 as a user of these ids has it, who is in the group of its socket. */
+export function docker26As(uid: number, gid: number): LabEngine {
+  const LAB_IDS = `--reuid ${uid} --regid ${gid} --groups ${statSync(docker26.socket).gid}`;
+  const env = { ...docker26.env, LAB_IDS };
+  return { ...docker26, env, owner: { uid, gid }, command: rootlessPodman.command };
+}
 
 export const ENGINES = [docker26, docker20, podman, rootlessPodman];

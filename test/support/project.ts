@@ -105,3 +105,9 @@ export function localFeature(id, manifest = {}, script = "") {
     [`.devcontainer/${id}/install.sh`]: `#!/bin/sh\nset -e\n${script}\n`,
   };
 }
+
+/** A shell line that adds a user to busybox, which has no tool for it. */
+export function addUser(name, id) {
+  const lines = `echo ${name}:x:${id}:${id}::/home/${name}:/bin/sh >>/etc/passwd && echo ${name}:x:${id}: >>/etc/group`;
+  return `${lines} && mkdir -p /home/${name} && chown ${id}:${id} /home/${name}`;
+}
