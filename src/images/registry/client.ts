@@ -2,6 +2,7 @@ import { isRecord } from "../../blueprint/hash.ts";
 import { BerthError } from "../../errors.ts";
 import type { RegistryCredentials } from "../../runtime/runtime.ts";
 import { answerChallenge } from "./auth.ts";
+import { githubLogin, listedLogin } from "./ci-logins.ts";
 import { type CredentialContext, findCredentials } from "./credentials.ts";
 import { digestOf, isDigest, verifyDigest } from "./digest.ts";
 import { followLink, type HttpContext, type HttpRequest, type HttpResponse, jsonOf, send } from "./http.ts";
@@ -123,6 +124,13 @@ export class Repository {
     return digestOf(body);
   }
 
+  async #findLogin(): Promise<RegistryCredentials | undefined> {
+    const [{ registry }, { env }] = [this.#reference, this.#context];
+    return (
+      listedLogin(registry, env) ?? (await findCredentials(this.name, this.#context)) ?? githubLogin(registry, env)
+    );
+  }
+
   async #send(address: string, request: RepositoryRequest): Promise<HttpResponse> {
     const url = new URL(address, this.#base);
     const attempt = () => {
@@ -136,7 +144,7 @@ export class Repository {
     }
     // Only the registry itself may say where its login goes, not a host that it redirected to.
     if (response.status !== 401 || response.url.origin !== this.#base.origin) return response;
-    this.#credentials ??= findCredentials(this.name, this.#context);
+    this.#credentials ??= this.#findLogin();
     const scope = `repository:${this.#reference.repository}:${this.#actions}`;
     this.#authorization = await answerChallenge(response, scope, await this.#credentials, this.#context);
     return this.#authorization ? attempt() : response;
