@@ -19,7 +19,7 @@ function pathOf(name: string): string {
 }
 
 /** A link may go up first, and no higher than the top, then only down. So no chain of links can lead out. */
-function staysInside(path: string, target: string): boolean {
+export function staysInside(path: string, target: string): boolean {
   const parts = partsOf(target);
   const ups = parts.lastIndexOf("..") + 1;
   return /^[^/]/.test(target) && ups < partsOf(path).length && parts.slice(0, ups).every((part) => part === "..");

@@ -64,6 +64,11 @@ function readContent(id: string, place: Omit<Content, "manifest" | "version">, h
   return { ...place, manifest, version: manifest.get("version")?.text() };
 }
 
+export function readLocalFeature(request: FeatureRequest, path: string, host: Host, task: Task): Content {
+  const folder = findLocal(request, path, host);
+  return readContent(request.id, { folder, local: true, digest: digestOfFolder(folder), resolved: folder }, host, task);
+}
+
 /** Brings a Feature onto this host, and reads and checks it. */
 export async function loadFeature(
   request: FeatureRequest,
@@ -74,15 +79,7 @@ export async function loadFeature(
 ): Promise<Content> {
   const { id, origin } = request;
   try {
-    if (source.kind === "local") {
-      const folder = findLocal(request, source.name, context.host);
-      return readContent(
-        id,
-        { folder, local: true, digest: digestOfFolder(folder), resolved: folder },
-        context.host,
-        task,
-      );
-    }
+    if (source.kind === "local") return readLocalFeature(request, source.name, context.host, task);
     const { digest, folder } = await fetchFeature(source, pin, context, task);
     const resolved = source.kind === "oci" ? `${source.name}@${digest}` : source.name;
     // The cache is Berth's own, so it is not read through the host that a policy narrows to the project.
