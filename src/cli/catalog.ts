@@ -20,6 +20,7 @@ export const COMMANDS: Record<string, CommandEntry> = {
   rm: { summary: "Remove a berth's containers and networks", load: () => import("./commands/rm.ts") },
   config: { summary: "Show a project's config as Berth reads it", load: () => import("./commands/config.ts") },
   build: { summary: "Build a project's image", load: () => import("./commands/build.ts") },
+  feature: { summary: "Write, test and publish Features", load: () => import("./commands/feature.ts") },
   trust: {
     summary: "Show and approve what a project's config asks of the host",
     load: () => import("./commands/trust.ts"),
