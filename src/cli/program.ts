@@ -42,7 +42,7 @@ function usageError({ message }: CommanderError, name: string | undefined): Bert
 /** Runs the command line, and returns its exit status. */
 export async function run(argv: string[]): Promise<number> {
   const named = argv.filter((word) => Object.hasOwn(COMMANDS, word)).slice(0, 1);
-  const runsCommand = COMMANDS[named[0] ?? ""]?.runsCommand ?? false;
+  const { runsCommand = false, failureStatus, load } = COMMANDS[named[0] ?? ""] ?? {};
   const dashes = runsCommand ? argv.indexOf("--") : -1;
   const [own, trailing] = dashes === -1 ? [argv, undefined] : [argv.slice(0, dashes), argv.slice(dashes + 1)];
   let invocation: Invocation | undefined;
@@ -52,13 +52,17 @@ export async function run(argv: string[]): Promise<number> {
       invocation = new Invocation(command, trailing);
       status = (await (await entry.load()).run(command.optsWithGlobals() as never, invocation)) ?? 0;
     });
-    await program.parseAsync(own.length > 0 ? own : ["--help"], { from: "user" });
+    const words = (await load?.())?.respell?.(own) ?? own;
+    await program.parseAsync(words.length > 0 ? words : ["--help"], { from: "user" });
     await invocation?.end();
     return status;
   } catch (error) {
     await invocation?.end();
-    if (error instanceof CommanderError && /^commander\.(help|version)/.test(error.code)) return error.exitCode && 2;
+    if (error instanceof CommanderError && /^commander\.(help|version)/.test(error.code))
+      return error.exitCode && (failureStatus ?? 2);
     const failure = error instanceof CommanderError ? usageError(error, named[0]) : error;
-    return reportFailure(failure, { json: own.includes("--json"), runsCommand, signal: invocation?.interruptedBy });
+    const signal = invocation?.interruptedBy;
+    const usual = reportFailure(failure, { json: own.includes("--json"), runsCommand, signal });
+    return signal ? usual : (failureStatus ?? usual);
   }
 }
