@@ -31,7 +31,7 @@ export function pinMismatch({ id, digest, origin }: Pin, clause: string): BerthE
   });
 }
 
-function readEntries(path: string, host: Host): Map<string, Value> | undefined {
+export function readEntries(path: string, host: Host): Map<string, Value> | undefined {
   if (!host.kind(path)) return undefined;
   const text = host.readText(path);
   // An empty file is how a project asks the reference CLI for a lockfile.
@@ -67,10 +67,15 @@ function entriesOf(features: Feature[]): Map<string, Entry> {
   );
 }
 
-/** Writes the lockfile, byte for byte as the reference CLI does. */
+/** Byte for byte as the reference CLI writes it. */
+export function lockfileText(features: Feature[]): string {
+  return `${JSON.stringify({ features: Object.fromEntries(entriesOf(features)) }, null, 2)}\n`;
+}
+
+/** One that is up to date is left alone, since the checkout may be read-only. */
 export function writeLockfile(set: FeatureSet, features: Feature[]): void {
-  const text = JSON.stringify({ features: Object.fromEntries(entriesOf(features)) }, null, 2);
-  writeAtomically(set.lockfile, `${text}\n`, 0o666);
+  const [text, host] = [lockfileText(features), openHost({}, "")];
+  if (!host.kind(set.lockfile) || host.readText(set.lockfile) !== text) writeAtomically(set.lockfile, text, 0o666);
 }
 
 /** Throws unless the lockfile holds exactly these Features. A config with no Features needs no lockfile. */
