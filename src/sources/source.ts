@@ -52,6 +52,8 @@ export interface Additions {
   network?: string;
   runArgs?: string[];
   features?: Record<string, unknown>;
+  /** Read as a config's `mounts` are: in a Compose project, their volumes take its name. */
+  configMounts?: string[];
 }
 
 /** All that the user said beside the config. A berth remembers it, so that it need be said only once. */

@@ -1,4 +1,3 @@
-import { basename, join } from "node:path";
 import { type Blueprint, LONE_SERVICE, serviceOf } from "../../blueprint/blueprint.ts";
 import type { ContainerSettings } from "../../blueprint/container.ts";
 import type { ImageSource } from "../../blueprint/image.ts";
@@ -49,9 +48,10 @@ function mainService(base: Service, runArgs: Flags, input: BlueprintInput, conte
   const { additions } = input.request;
   const added: Flags = additions ? readAdditions(additions, input.host) : {};
   for (const warning of [runArgs, added].flatMap((flags) => flags.warnings ?? [])) input.warn(warning);
+  const mounts = Value.from({ mounts: additions?.configMounts }, { kind: "flag", name: "--mount" });
   const container = overlay(
     base.container,
-    ...input.entries.flatMap((entry) => containerLayers(entry, context)),
+    ...[...input.entries, mounts].flatMap((entry) => containerLayers(entry, context)),
     ...[runArgs, added].flatMap((flags) => flags.container ?? []),
   );
   const image = chosenImage(input.request, input.hostFolder) ?? base.image;
@@ -109,9 +109,7 @@ export async function readBlueprint(input: BlueprintInput): Promise<Omit<Bluepri
   const { config, configFile, configFolder, request } = input;
   const files = config.get("dockerComposeFile");
   const made = files ? await composeProject(input, files) : loneContainer(input);
-  const hidden = basename(configFile ?? "").startsWith(".");
-  const lockfile = join(configFolder, `${hidden ? "." : ""}devcontainer-lock.json`);
   const added = request.additions?.features;
   const extra = added && Value.from(added, { kind: "flag", name: "--additional-features" });
-  return { ...made, features: readFeatures(config, extra, configFolder, lockfile) };
+  return { ...made, features: readFeatures(config, extra, configFolder, configFile) };
 }

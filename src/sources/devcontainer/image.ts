@@ -1,4 +1,4 @@
-import { dirname, resolve } from "node:path";
+import { basename, dirname, join, resolve } from "node:path";
 import type { FeatureOptions, FeatureSet, ImageSource } from "../../blueprint/image.ts";
 import type { Warning } from "../../events.ts";
 import { parseBuildOptions } from "../docker-flags/build-options.ts";
@@ -81,7 +81,7 @@ export function readFeatures(
   config: Value,
   extra: Value | undefined,
   baseFolder: string,
-  lockfile: string,
+  configFile: string | undefined,
 ): FeatureSet | undefined {
   const own = config.get("features")?.map() ?? new Map<string, Value>();
   const added = [...(extra?.map() ?? [])].filter(([id]) => !own.has(id));
@@ -90,5 +90,6 @@ export function readFeatures(
     .map(([id, options]) => ({ id, options: readOptions(options), origin: at(options) }));
   const order = config.get("overrideFeatureInstallOrder")?.list() ?? [];
   const installOrder = order.map((item) => ({ id: item.string(), origin: at(item) }));
+  const lockfile = join(baseFolder, `${basename(configFile ?? "").startsWith(".") ? "." : ""}devcontainer-lock.json`);
   return requests.length > 0 ? { requests, installOrder, baseFolder, lockfile } : undefined;
 }
