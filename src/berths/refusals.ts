@@ -23,7 +23,9 @@ function refuse(runtime: Runtime, what: string, origin: Origin | undefined): Ber
   });
 }
 
-function checkSettings({ container }: Service, runtime: Runtime): void {
+function checkSettings({ container, afterStart = [], beforeStop = [] }: Service, runtime: Runtime): void {
+  const privileged = [...afterStart, ...beforeStop].find((command) => command.privileged);
+  if (privileged) throw refuse(runtime, "a privileged post_start or pre_stop command", privileged.origin);
   const { capabilities } = runtime;
   for (const [key, value] of Object.entries(container.values) as [keyof ContainerSettings, unknown][]) {
     if (isSet(value) && !capabilities.settings.has(key)) throw refuse(runtime, key, originOf(container, key));

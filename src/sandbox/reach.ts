@@ -75,7 +75,8 @@ export function hookReaches(hooks: Hook[], folder: string, host: Host): Reach[] 
 
 function driverReach(what: string, options: Record<string, string> | undefined, origin: Origin | undefined): Reach[] {
   // The local driver mounts any device or folder that its options name.
-  if (!options || Object.keys(options).length === 0 || options.type === "tmpfs") return [];
+  const isTmpfs = options?.type === "tmpfs" && !/bind|move|remount/.test(options.o ?? "");
+  if (!options || Object.keys(options).length === 0 || isTmpfs) return [];
   return [reach(`makes ${what} with the driver options ${canonicalJson(options)}`, origin)];
 }
 
