@@ -23,7 +23,7 @@ for _b_id in $_b_all; do _b_done "$_b_id" || exit 0; done
 { echo "$_b_stamp" >"$_b_marker"; } 2>/dev/null
 exit 0`;
 
-function markerFolder({ interop }: MainContainer, { home }: Interior): string {
+export function markerFolder({ interop }: MainContainer, { home }: Interior): string {
   return posix.resolve(home, interop.markerFolder ?? ".devcontainer");
 }
 

@@ -1,5 +1,5 @@
-import { isLocalFeature } from "../../blueprint/image.ts";
 import { resolve } from "node:path";
+import { isLocalFeature } from "../../blueprint/image.ts";
 import { didYouMean } from "../../blueprint/suggest.ts";
 import { invalid, type Origin } from "../../errors.ts";
 import { namesRegistry, parseReference, type Reference } from "../registry/reference.ts";
@@ -13,7 +13,7 @@ const FORMS = 'Name a Feature as "REGISTRY/NAMESPACE/NAME:VERSION", an https:// 
 
 /** Reads a Feature's id. It touches neither disk nor network. */
 export function parseSource(id: string, origin: Origin, baseFolder: string): Source {
-  if (/^\.\.?(\/|$)/.test(id)) return { kind: "local", name: resolve(baseFolder, id) };
+  if (isLocalFeature(id)) return { kind: "local", name: resolve(baseFolder, id) };
   if (/^https:\/\//i.test(id) && URL.canParse(id)) return { kind: "tarball", name: new URL(id).href };
 
   const refuse = (problem: string, hint: string) =>

@@ -91,7 +91,7 @@ function settingsLayers(entry: Value): Traced<SessionSettings>[] {
   return [...layers, ...env];
 }
 
-function readSize(value: Value | undefined): number | undefined {
+export function readSize(value: Value | undefined): number | undefined {
   if (!value) return undefined;
   const [, amount, unit = ""] = /^(\d+(?:\.\d+)?) ?([kmgt]b)?$/.exec(value.text().toLowerCase()) ?? [];
   if (!amount) throw value.mismatch('a size such as "4gb"');
