@@ -29,6 +29,12 @@ export const COMMANDS: Record<string, CommandEntry> = {
     summary: "Check this machine, and say how to fix what is wrong",
     load: () => import("./commands/doctor.ts"),
   },
+  devcontainer: {
+    summary: "Stand in for the devcontainer CLI, with its flags and its JSON",
+    load: () => import("./commands/devcontainer.ts"),
+    failureStatus: 1,
+  },
+  compose: { summary: "Show a Compose project as Berth reads it", load: () => import("./commands/compose.ts") },
   "finish-setup": {
     summary: "Run a berth's remaining hooks",
     load: () => import("./commands/finish-setup.ts"),
