@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
-import { mkdtempSync, readdirSync, rmSync } from "node:fs";
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { buffer, text } from "node:stream/consumers";
@@ -127,6 +127,48 @@ it("lets no command inherit another's terminal, and leaks no descriptor", async 
   await other.kill();
   await other.exitCode;
   await vi.waitFor(() => expect(readdirSync("/proc/self/fd").length).toBeLessThanOrEqual(before), { timeout: 10_000 });
+});
+
+it("ends a command's output though a program in the background holds it", async () => {
+  const script = "sleep 600 & head -c 100000 /dev/zero";
+  const { stdout, stderr, exitCode } = await containers.exec(id, { command: ["sh", "-c", script] });
+  expect(await text(stderr)).toBe("");
+  expect([await exitCode, (await buffer(stdout)).length]).toEqual([0, 100_000]);
+});
+
+it("passes variables of any name on, and lets none act before the command", async () => {
+  const env = { "a.b-c": "1", UID: "x", OPTIND: "y", IFS: "z", BERTH_CARRIED_0: "$(2)", LD_PRELOAD: "/no-such.so" };
+  const { stdout, stderr } = await containers.exec(id, { command: ["env", "-0"], env });
+  const [listing, complaints] = await Promise.all([text(stdout), text(stderr)]);
+  expect(Object.fromEntries(listing.split("\0").map((pair) => pair.split("=")))).toMatchObject(env);
+  // One each from env, setsid and the command, which all run inside.
+  expect(complaints.match(/no-such\.so/g)).toHaveLength(3);
+});
+
+it("sees the end of a command that was stopped and continued", async () => {
+  const paused = await watch("echo $$ >/tmp/paused; echo ready; kill -STOP $$; exit 4");
+  await paused.prints(/ready/);
+  await watch("while kill -CONT $(cat /tmp/paused); do sleep 0.01; done");
+  expect(await paused.exitCode).toBe(4);
+});
+
+it("counts as stopped once its sandbox is killed or the host has restarted, and starts again", async () => {
+  const lost = await started("lost", { pidsLimit: 200 });
+  const path = join(top, "local", lost, "record.json");
+  const record = JSON.parse(readFileSync(path, "utf8"));
+  writeFileSync(path, JSON.stringify({ ...record, sandbox: { ...record.sandbox, boot: "earlier" } }));
+  expect(await containers.inspect(lost)).toMatchObject({ state: "stopped" });
+  writeFileSync(path, JSON.stringify(record));
+
+  const command = await watch("sleep 600", {}, lost);
+  process.kill(Number.parseInt(record.sandbox.init, 10), "SIGKILL");
+  expect(await command.exitCode).toBe(137);
+  expect(await containers.wait(lost, "exit")).toMatchObject({ state: "stopped" });
+  await expect(watch("true", {}, lost)).rejects.toMatchObject({ code: "conflict" });
+  await Promise.all([containers.start(lost), containers.start(lost)]);
+  expect(await (await watch("true", {}, lost)).exitCode).toBe(0);
+  await containers.remove(lost);
+  expect(record.sandbox.cgroups.filter(existsSync)).toEqual([]);
 });
 
 it("stops commands that it did not start, gently and then by force", async () => {

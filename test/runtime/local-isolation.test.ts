@@ -22,14 +22,20 @@ import { afterAll, beforeAll, describe, expect, it } from "vitest";
 const DRIVER = `
 import { text } from "node:stream/consumers";
 import { openLocalRuntime } from "../../src/runtime/local/local.ts";
-const { home, state, spec, scripts } = JSON.parse(process.argv[2]);
+const { home, state, spec, scripts, again, keep } = JSON.parse(process.argv[2]);
 const { containers } = openLocalRuntime({ env: process.env, home, folders: { state, cache: state, run: state } });
 const report = { outputs: [], warnings: [] };
 let id;
 try {
-  id = await containers.create({ name: "box", ...spec }, { warn: ({ message }) => report.warnings.push(message) });
-  await containers.start(id);
+  const task = { warn: ({ message }) => report.warnings.push(message) };
+  id = again ? "box" : await containers.create({ name: "box", ...spec }, task);
+  if (!again) await containers.start(id);
   for (const script of scripts) {
+    if (script === "RESTART") {
+      await containers.stop(id);
+      await containers.start(id);
+      continue;
+    }
     const { stdout, stderr, exitCode } = await containers.exec(id, { command: ["sh", "-c", script] });
     const [output] = await Promise.all([text(stdout), text(stderr), exitCode]);
     report.outputs.push(output.trim());
@@ -37,7 +43,7 @@ try {
 } catch ({ code, message, hint }) {
   report.error = { code, message, hint };
 }
-if (id) await containers.remove(id);
+if (id && !keep) await containers.remove(id);
 console.log(JSON.stringify(report));
 `;
 
@@ -71,15 +77,16 @@ describe.each(isRoot ? [0, NOBODY] : [process.getuid()])("as user %i", (uid) => 
     if (uid === NOBODY) execFileSync("chown", ["-R", `${uid}:${uid}`, home]);
   });
 
-  async function run(spec, scripts, { wrapper = [], env = {} } = {}) {
-    const [file, ...args] = [...wrapper, join(top, "node"), driver, JSON.stringify({ home, state, spec, scripts })];
+  async function run(spec, scripts, { wrapper = [], env = {}, ...visit } = {}) {
+    const orders = JSON.stringify({ home, state, spec, scripts, ...visit });
+    const [file, ...args] = [...wrapper, join(top, "node"), driver, orders];
     const { stdout } = await promisify(execFile)(file, args, {
       ...ids,
       cwd: "/",
       env: { PATH: process.env.PATH, ...env },
     });
     // Whatever happened, the container's folder is gone.
-    expect(existsSync(join(state, "local")) ? readdirSync(join(state, "local")) : []).toEqual([]);
+    if (!visit.keep) expect(existsSync(join(state, "local")) ? readdirSync(join(state, "local")) : []).toEqual([]);
     return JSON.parse(stdout);
   }
 
@@ -99,9 +106,11 @@ describe.each(isRoot ? [0, NOBODY] : [process.getuid()])("as user %i", (uid) => 
       tries("echo 1 >/workspace/made", "echo 2 >~/kept", "echo 3 >/tmp/kept", "echo >/scratch/small"),
       tries("touch /workspace/data/new", "head -c 2000000 /dev/zero >/scratch/large", "touch /new"),
       tries("test -w /usr", "test -w /etc", "test -w /etc/passwd", "test -w /proc/sys/kernel/core_pattern"),
-      "cat ~/kept /tmp/kept",
+      "ls /scratch/small",
+      "RESTART",
+      "cat ~/kept /tmp/kept; ls /scratch",
     ];
-    expect(await outputs({ mounts }, scripts)).toEqual(["yyyy", "nnn", "nnnn", "2\n3"]);
+    expect(await outputs({ mounts }, scripts)).toEqual(["yyyy", "nnn", "nnnn", "/scratch/small", "2\n3"]);
     expect(readFileSync(join(project, "made"), "utf8")).toBe("1\n");
     expect(existsSync(join(home, "kept"))).toBe(false);
   });
@@ -110,9 +119,21 @@ describe.each(isRoot ? [0, NOBODY] : [process.getuid()])("as user %i", (uid) => 
     const scripts = [
       tries("test -r /etc/passwd", "test -r ~/secret", `test -e ${driver}`, `test -e ${state}`, "test -e /var/log"),
       "find /run /var -type s; find /etc -type f ! -perm -o=r -readable",
-      "grep -E '^(CapEff|CapBnd|NoNewPrivs)' /proc/self/status | cut -f2",
+      "grep -E '^(Cap(Inh|Prm|Eff|Amb)|NoNewPrivs)' /proc/self/status | cut -f2 | sort -u",
+      tries("mount -o remount,rw,bind /workspace", "hostname other"),
     ];
-    expect(await outputs({}, scripts)).toEqual(["ynnnn", "", `${"0".repeat(16)}\n${"0".repeat(16)}\n1`]);
+    const mounts = [{ ...workspace, readOnly: true }];
+    expect(await outputs({ mounts }, scripts)).toEqual(["ynnnn", "", `${"0".repeat(16)}\n1`, "nn"]);
+  });
+
+  it("shares its processes between commands, reaps them, and outlasts them and its starter", async () => {
+    await outputs({}, ["MARK=seen sleep 600 >/dev/null 2>&1 & echo $! >/tmp/pid"], { keep: true });
+    const scripts = [
+      "until grep -qa MARK=seen /proc/$(cat /tmp/pid)/environ; do :; done; echo seen",
+      "kill -9 $(cat /tmp/pid) 1; kill -INT 1; while test -e /proc/$(cat /tmp/pid); do :; done; echo reaped",
+      "echo standing",
+    ];
+    expect(await outputs({}, scripts, { again: true })).toEqual(["seen", "reaped", "standing"]);
   });
 
   it("mounts on a path that the system has as a link", async () => {
@@ -128,13 +149,13 @@ describe.each(isRoot ? [0, NOBODY] : [process.getuid()])("as user %i", (uid) => 
 
   it("has its own processes, IPC and host name, and none of the host's variables", async () => {
     const scripts = [
-      "echo /proc/[0-9]*",
+      "cd /proc; for pid in [0-9]*; do cat $pid/comm; done | sort | xargs",
       "readlink /proc/self/ns/ipc",
       "uname -n; getent hosts box >/dev/null && echo resolves",
-      "cat /proc/1/environ; env | cut -d= -f1 | grep -vxE '_|SHLVL' | sort | xargs",
+      "grep -az TOKEN /proc/1/environ; env | cut -d= -f1 | grep -vxE '_|SHLVL' | sort | xargs",
     ];
     const [processes, ipc, name, variables] = await outputs({ env: { OWN: "1" } }, scripts, { env: { TOKEN: "t" } });
-    expect(processes).toBe("/proc/1 /proc/2");
+    expect(processes).toEqual(expect.stringMatching(/^sh( sh| sleep| sort| xargs)+$/));
     expect(ipc).toMatch(/^ipc:/);
     expect(ipc).not.toBe(execFileSync("readlink", ["/proc/self/ns/ipc"], { encoding: "utf8" }).trim());
     expect(name).toBe("box\nresolves");
@@ -170,12 +191,12 @@ describe.each(isRoot ? [0, NOBODY] : [process.getuid()])("as user %i", (uid) => 
     const inner = { type: "bind", source: join(project, "swap"), target: "/swap", createSource: true };
     const swapped = await run({ mounts: [workspace, inner] }, [
       `cd /workspace; mv swap was; ln -s ${home} swap`,
-      "ls /swap",
+      "RESTART",
     ]);
     expect(swapped.error).toMatchObject({ code: "conflict", message: expect.stringContaining("has become a link") });
 
     const nested = { type: "tmpfs", target: "/workspace/a/b" };
-    const led = await run({ mounts: [workspace, nested] }, ["cd /workspace; mv a old; ln -s old a", "true"]);
+    const led = await run({ mounts: [workspace, nested] }, ["cd /workspace; mv a old; ln -s old a", "RESTART"]);
     expect(led.error).toMatchObject({ code: "conflict", message: expect.stringContaining("is a link") });
   });
 
@@ -193,7 +214,7 @@ describe.each(isRoot ? [0, NOBODY] : [process.getuid()])("as user %i", (uid) => 
       tries("dd if=/dev/zero of=/dev/null bs=8M count=1", "dd if=/dev/zero of=/dev/null bs=256M count=1"),
       /^yn$/,
     ],
-    ["pidsLimit", 12, "for n in $(seq 30); do sleep 60 & echo $n; done", /\n([5-9]|1[01])$/],
+    ["pidsLimit", 12, "for n in $(seq 30); do sleep 60 >/dev/null 2>&1 & echo $n; done", /\n[5-9]$/],
     // The share of one CPU that a busy loop gets. Other load on the machine can only lower it.
     ["cpus", 0.1, `bash -c 'TIMEFORMAT=%P; time for ((n = 0; n < 50000; n++)); do :; done' 2>&1`, /^[12]?\d\./],
   ])("holds %s, or warns that it cannot", async (name, value, script, held) => {
@@ -209,6 +230,8 @@ describe.each(isRoot ? [0, NOBODY] : [process.getuid()])("as user %i", (uid) => 
     [{ privileged: true }, "unsupported", /"privileged"/],
     [{ mounts: [{ type: "volume", target: "/v" }] }, "unsupported", /a volume/],
     [{ mounts: [{ type: "tmpfs", target: "/usr/no-such-folder" }] }, "unsupported", /read-only/],
+    [{ mounts: [{ type: "tmpfs", target: "/usr/lib" }] }, "unsupported", /programs and libraries/],
+    [{ mounts: [{ type: "tmpfs", target: "/etc" }] }, "unsupported", /programs and libraries/],
     [{ mounts: [{ type: "bind", source: "/no-such-folder", target: "/a" }] }, "config_missing", /does not exist/],
     [{ env: { A: "\0--share-net" } }, "usage", /zero byte/],
   ])("refuses %j", async (spec, code, message) => {

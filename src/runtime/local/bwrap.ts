@@ -2,7 +2,7 @@ import { BerthError } from "../../errors.ts";
 
 /** One piece of a sandbox's file tree. */
 export type Entry = { target: string } & (
-  | { kind: "bind"; source: string; writable?: boolean }
+  | { kind: "bind"; source: string; writable?: boolean; mayVanish?: boolean }
   | { kind: "tmpfs"; writable?: boolean; size?: number; mode?: string }
   | { kind: "proc"; writable?: boolean }
   | { kind: "link"; to: string }
@@ -14,14 +14,12 @@ export interface Sandbox {
   entries: Entry[];
   hostname: string;
   network: "host" | "none";
-  cwd: string;
-  env: Record<string, string>;
 }
 
 function entryArguments(entry: Entry): string[] {
   switch (entry.kind) {
     case "bind":
-      return [entry.writable ? "--bind" : "--ro-bind", entry.source, entry.target];
+      return [`--${entry.writable ? "" : "ro-"}bind${entry.mayVanish ? "-try" : ""}`, entry.source, entry.target];
     case "link":
       return ["--symlink", entry.to, entry.target];
     case "tmpfs": {
@@ -34,18 +32,17 @@ function entryArguments(entry: Entry): string[] {
 }
 
 /** bubblewrap's options for a sandbox. It has to be started with an empty environment. */
-export function bwrapArguments({ entries, hostname, network, cwd, env }: Sandbox): string[] {
+export function bwrapArguments({ entries, hostname, network }: Sandbox): string[] {
   const depth = ({ target }: Entry) => target.split("/").length;
   const parentsFirst = entries.toSorted((a, b) => depth(a) - depth(b));
   // These turn read-only last, once the mount points inside them are made.
   const sealed = entries.filter((entry) => (entry.kind === "tmpfs" || entry.kind === "proc") && !entry.writable);
   const args = [
-    ...["--die-with-parent", "--unshare-all", "--cap-drop", "ALL", "--hostname", hostname],
+    ...["--as-pid-1", "--unshare-all", "--cap-drop", "ALL", "--hostname", hostname],
     ...(network === "host" ? ["--share-net"] : []),
     ...parentsFirst.flatMap(entryArguments),
     ...[...sealed.map(({ target }) => target), "/"].flatMap((target) => ["--remount-ro", target]),
-    ...Object.entries(env).flatMap(([name, value]) => ["--setenv", name, value]),
-    ...["--chdir", cwd],
+    ...["--chdir", "/"],
   ];
   // They travel with a zero byte after each, so one inside a value would start an option of its own.
   refuseZeroBytes(args);

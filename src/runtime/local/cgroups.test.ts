@@ -2,7 +2,7 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, expect, it } from "vitest";
-import { findPlacements, parseHierarchies } from "./cgroups.ts";
+import { findPlacements, mayMoveTo, parseHierarchies } from "./cgroups.ts";
 import { cgroupFiles, LIMIT_NAMES, unitProperties } from "./limits.ts";
 
 const top = mkdtempSync(join(tmpdir(), "berth-cgroups-"));
@@ -31,17 +31,17 @@ it("puts version 2 limits below the nearest cgroup that hands all of them down",
   const parent = cgroup("manager", "memory pids");
   cgroup("manager/apps", "pids");
   const tree = { version: 2, controllers: [], top, own: cgroup("manager/apps/terminal") };
-  expect(findPlacements(LIMIT_NAMES, [tree], [])).toEqual([
+  expect(findPlacements(LIMIT_NAMES, [tree])).toEqual([
     { limit: "memory", version: 2, parent },
     { limit: "pidsLimit", version: 2, parent },
   ]);
 });
 
-it("keeps an earlier place for as long as it exists", () => {
-  const tree = { version: 1, controllers: ["pids"], top, own: cgroup("own") };
-  const place = (parent) => [{ limit: "pidsLimit", version: 1, parent }];
-  expect(findPlacements(LIMIT_NAMES, [tree], place(cgroup("earlier")))).toEqual(place(join(top, "earlier")));
-  expect(findPlacements(LIMIT_NAMES, [tree], place(join(top, "gone")))).toEqual(place(tree.own));
+it("moves a process only below a cgroup that it may write", () => {
+  const target = cgroup("user/manager/berth");
+  const from = (own) => mayMoveTo(target, { version: 2, controllers: [], top, own: cgroup(own) });
+  cgroup("user/manager");
+  expect([from("user/manager/terminal"), from("user/session")]).toEqual([true, false]);
 });
 
 it("words limits for version 2 and for systemd", () => {

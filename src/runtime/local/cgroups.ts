@@ -1,10 +1,12 @@
 import { accessSync, constants, existsSync, mkdirSync, readFileSync, rmdirSync, writeFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { isInside } from "../../blueprint/paths.ts";
 import { BerthError, hasCode, messageOf } from "../../errors.ts";
 import { CONTROLLERS, cgroupFiles, type LimitName, type Limits, type Placement } from "./limits.ts";
 
-const JOIN_ATTEMPTS = 5;
+const RELEASE_MS = 2000;
+const RETRY_MS = 5;
 
 /** One mounted tree of cgroups, and this process's folder in it. */
 export interface Hierarchy {
@@ -38,9 +40,9 @@ export function readWords(path: string): string[] {
   }
 }
 
-export function ownHierarchies(): Hierarchy[] {
-  if (!existsSync("/proc/self/cgroup")) return [];
-  return parseHierarchies(readFileSync("/proc/self/mountinfo", "utf8"), readFileSync("/proc/self/cgroup", "utf8"));
+export function hierarchiesOf(pid: number | "self"): Hierarchy[] {
+  if (!existsSync(`/proc/${pid}/cgroup`)) return [];
+  return parseHierarchies(readFileSync("/proc/self/mountinfo", "utf8"), readFileSync(`/proc/${pid}/cgroup`, "utf8"));
 }
 
 function isWritable(path: string): boolean {
@@ -62,22 +64,14 @@ function delegatedParent({ top, own }: Hierarchy, controllers: string[]): string
   return undefined;
 }
 
-/**
- * Where this process may make cgroups for these limits. An `earlier` place is kept while it serves, so that
- * commands from several terminals count against one limit.
- */
-export function findPlacements(names: LimitName[], hierarchies: Hierarchy[], earlier: Placement[]): Placement[] {
+/** Where this process may make cgroups for these limits. */
+export function findPlacements(names: LimitName[], hierarchies: Hierarchy[]): Placement[] {
   const placements: Placement[] = [];
   const rest: LimitName[] = [];
   for (const limit of names) {
     const tree = hierarchies.find(({ controllers }) => controllers.includes(CONTROLLERS[limit]));
-    if (!tree) {
-      rest.push(limit);
-      continue;
-    }
-    const before = earlier.filter((place) => place.limit === limit && place.version === 1);
-    const parent = [...before.map((place) => place.parent), tree.own].find(isWritable);
-    if (parent) placements.push({ limit, version: 1, parent });
+    if (!tree) rest.push(limit);
+    else if (isWritable(tree.own)) placements.push({ limit, version: 1, parent: tree.own });
   }
   const unified = hierarchies.find(({ version }) => version === 2);
   if (!unified) return placements;
@@ -94,39 +88,44 @@ function folderOf({ parent }: Placement, id: string): string {
   return join(parent, `berth-${id}`);
 }
 
-function enter(place: Placement, id: string, limits: Limits, pid: number): void {
-  const folder = folderOf(place, id);
-  mkdirSync(folder, { recursive: true });
-  for (const [file, content] of cgroupFiles(place, limits)) {
-    if (/swap|memsw/.test(file) && !existsSync(join(folder, file))) continue;
-    writeFileSync(join(folder, file), content, { flag: "r+" });
-  }
-  writeFileSync(join(folder, "cgroup.procs"), `${pid}`, { flag: "r+" });
-}
-
-export function joinCgroups(placements: Placement[], id: string, limits: Limits, pid: number): void {
+/** Returns their folders. */
+export function makeCgroups(placements: Placement[], id: string, limits: Limits): string[] {
   for (const place of placements) {
-    for (let attempt = 1; ; attempt++) {
-      try {
-        enter(place, id, limits, pid);
-        break;
-      } catch (cause) {
-        // A command that ended just now may have removed the empty cgroup.
-        if (hasCode(cause, "ENOENT", "ENODEV") && attempt < JOIN_ATTEMPTS) continue;
-        const hint = "Check the limit's value, or remove it.";
-        throw new BerthError("runtime_failed", `Cannot set ${place.limit}: ${messageOf(cause)}`, { hint, cause });
+    const folder = folderOf(place, id);
+    try {
+      mkdirSync(folder, { recursive: true });
+      for (const [file, content] of cgroupFiles(place, limits)) {
+        if (/swap|memsw/.test(file) && !existsSync(join(folder, file))) continue;
+        writeFileSync(join(folder, file), content, { flag: "r+" });
       }
+    } catch (cause) {
+      const hint = "Check the limit's value, or remove it.";
+      throw new BerthError("runtime_failed", `Cannot set ${place.limit}: ${messageOf(cause)}`, { hint, cause });
     }
   }
+  return [...new Set(placements.map((place) => folderOf(place, id)))];
 }
 
-/** Removes the container's cgroups unless a command is still in them. */
-export function releaseCgroups(placements: Placement[], id: string): void {
+/** In version 2, moving a process takes the right to write the cgroup that holds both its old place and its new. */
+export function mayMoveTo(folder: string, { top, own }: Hierarchy): boolean {
+  if (!isInside(top, folder)) return true;
+  let common = own;
+  while (!isInside(common, folder)) common = dirname(common);
+  return isWritable(join(common, "cgroup.procs"));
+}
+
+/** The processes that waited for the sandbox and its commands leave a moment after them. */
+export async function releaseCgroups(placements: Placement[], id: string): Promise<void> {
+  const deadline = performance.now() + RELEASE_MS;
   for (const place of placements) {
-    try {
-      rmdirSync(folderOf(place, id));
-    } catch {
-      // In use, or gone already.
+    for (;;) {
+      try {
+        rmdirSync(folderOf(place, id));
+        break;
+      } catch (error) {
+        if (!hasCode(error, "EBUSY") || performance.now() > deadline) break;
+        await sleep(RETRY_MS);
+      }
     }
   }
 }

@@ -1,5 +1,10 @@
-import { type Readable, Writable } from "node:stream";
+import { readSync } from "node:fs";
+import { Readable, Writable } from "node:stream";
 import type { TerminalSize } from "../runtime.ts";
+
+const CHUNK_BYTES = 65_536;
+/** The most that a pipe holds. */
+const HELD_BYTES = 2 ** 20;
 
 /** What connects Berth with one command. */
 export interface Channels {
@@ -15,4 +20,37 @@ export interface Channels {
 
 export function discardingInput(): Writable {
   return new Writable({ write: (_chunk, _encoding, done) => void setImmediate(done) });
+}
+
+/** What is read from a descriptor that programs in the background may hold open for ever. */
+export function outputOf(source: Readable, descriptor: number): { output: Readable; cutOff(): void } {
+  const output = new Readable({ read: () => void source.resume() });
+  source.on("data", (chunk) => output.push(chunk) || source.pause());
+  source.on("error", (error) => output.destroy(error));
+  source.once("end", () => output.push(null));
+  output.once("close", () => source.resume().removeAllListeners("data"));
+  const readHeld = (): Buffer => {
+    const buffer = Buffer.allocUnsafe(CHUNK_BYTES);
+    try {
+      return buffer.subarray(0, readSync(descriptor, buffer));
+    } catch {
+      // EAGAIN: there is no more.
+      return Buffer.alloc(0);
+    }
+  };
+  return {
+    output,
+    /** Ends the output after all that has been written so far. */
+    cutOff() {
+      // Each read hands what the stream has buffered to the listener above.
+      while (source.read() !== null);
+      if (source.destroyed) return;
+      for (let left = HELD_BYTES, chunk = readHeld(); chunk.length > 0 && left > 0; chunk = readHeld()) {
+        output.push(chunk);
+        left -= chunk.length;
+      }
+      source.destroy();
+      output.push(null);
+    },
+  };
 }

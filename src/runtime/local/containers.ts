@@ -40,7 +40,7 @@ export function localContainers(context: RuntimeContext): Containers {
       return record && detailsOf(record);
     },
     create: async (spec, task) => (await lifecycle()).create(spec, task, records, context),
-    start: async (id) => (await lifecycle()).start(id, records),
+    start: async (id) => (await lifecycle()).start(id, records, context),
     stop: async (id, options) => (await lifecycle()).stop(id, records, options?.timeoutSeconds),
     async rename(id, name) {
       await records.write(() => ({ ...records.get(id), name }));

@@ -17,12 +17,12 @@ async function check(name: string, attempt: () => Promise<string>): Promise<Chec
 }
 
 function checkLimits(context: RuntimeContext): Check {
-  const { enforced, wrapper } = findEnforcement({ memory: 1, cpus: 1, pidsLimit: 1 }, context);
+  const { enforced, scope } = findEnforcement({ memory: 1, cpus: 1, pidsLimit: 1 }, context);
   const missing = LIMIT_NAMES.filter((name) => !enforced.includes(name));
   if (missing.length > 0) {
     return { name: "limits", status: "warning", detail: `No cgroup for ${missing.join(", ")}`, hint: CGROUP_HINT };
   }
-  return { name: "limits", status: "ok", detail: `Enforced through ${wrapper ? "systemd" : "cgroups"}` };
+  return { name: "limits", status: "ok", detail: `Enforced through ${scope ? "systemd" : "cgroups"}` };
 }
 
 export async function diagnose(context: RuntimeContext): Promise<Check[]> {
@@ -34,7 +34,7 @@ export async function diagnose(context: RuntimeContext): Promise<Check[]> {
   if (installed.status === "failed") return [installed];
   const namespaces = await check("sandbox", async () => {
     const entries = systemEntries();
-    await trySandbox({ sandbox: { entries, hostname: "berth", network: "none", cwd: "/", env: {} } }, context);
+    await trySandbox({ sandbox: { entries, hostname: "berth", network: "none" }, cgroups: [] }, context);
     return "A command ran in namespaces of its own";
   });
   return [installed, namespaces, checkLimits(context)];

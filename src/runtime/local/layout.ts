@@ -9,10 +9,13 @@ import { mountEntry } from "./mounts.ts";
 import type { LocalRecord } from "./records.ts";
 import { isSystem, landing, systemEntries } from "./system.ts";
 
+const PROGRAMS = /^\/(usr|etc|nix|gnu)?$|^\/((usr\/)?s?bin|(nix|gnu)\/store|etc\/alternatives)(\/|$)|^\/etc\/ld[.-]/;
+const LIBRARIES = /^\/(usr\/)?lib(32|64|x32)?(\/|$)/;
+
 /** Makes the container's own files in its folder. What is in the home and in /tmp stays. */
 export function prepareFolder(folder: string, { hostname }: LocalRecord): void {
   try {
-    for (const name of ["home", "tmp", "commands"]) makePrivateFolder(join(folder, name));
+    for (const name of ["home", "tmp"]) makePrivateFolder(join(folder, name));
   } catch (error) {
     throw cannotWrite(folder, error);
   }
@@ -74,9 +77,20 @@ function checkMountPoint(tree: Map<string, Entry>, { target }: Entry): void {
   }
 }
 
+/** A command enters through the system's shell, before it is fully confined, so that has to be the host's. */
+function checkSparesPrograms({ target }: Entry): void {
+  const isData = () => !/\.so(\.|$)/.test(target) && lstatSync(target, { throwIfNoEntry: false })?.isFile();
+  if (!PROGRAMS.test(target) && (!LIBRARIES.test(target) || isData())) return;
+  throw new BerthError("unsupported", `Cannot mount on ${target}: the system's programs and libraries are there`, {
+    hint: "Choose another target, such as one in /usr/local or /opt, or use Docker or Podman.",
+  });
+}
+
 /** A container's whole file tree, as the host is now. */
 export function layoutOf(record: LocalRecord, folder: string, context: RuntimeContext): Entry[] {
-  const entries = [...systemEntries(), ...ownEntries(folder, record.home), ...record.mounts.map(mountEntry)];
+  const added = [...ownEntries(folder, record.home), ...record.mounts.map(mountEntry)];
+  for (const entry of added) checkSparesPrograms(entry);
+  const entries = [...systemEntries(), ...added];
   const tree = new Map(entries.map((entry) => [entry.target, entry]));
   const hidden = Object.values(context.folders).map((path) => {
     // Were it missing, a command could make it, and fill it.

@@ -9,16 +9,16 @@ import type { Task } from "../../events.ts";
 import type { ContainerSpec, RuntimeContext } from "../runtime.ts";
 import { checkUser, hostAccount } from "./account.ts";
 import { findBubblewrap } from "./availability.ts";
-import { joinCgroups, releaseCgroups } from "./cgroups.ts";
+import { refuseZeroBytes } from "./bwrap.ts";
+import { makeCgroups, releaseCgroups } from "./cgroups.ts";
 import { CGROUP_HINT, type Enforcement, findEnforcement } from "./enforcement.ts";
-import { sandboxOf } from "./exec.ts";
-import { trySandbox } from "./launch.ts";
-import { prepareFolder } from "./layout.ts";
+import { type Launch, type Launched, launch, trySandbox } from "./launch.ts";
+import { layoutOf, prepareFolder } from "./layout.ts";
 import { limitNames } from "./limits.ts";
 import { prepareMount } from "./mounts.ts";
-import { currentBoot, type LocalRecord, type Records } from "./records.ts";
+import { isStanding, type LocalRecord, type Records } from "./records.ts";
 import { SETTINGS } from "./settings.ts";
-import { endCommands } from "./signals.ts";
+import { endSandbox } from "./signals.ts";
 import { sandboxPath, systemTool } from "./system.ts";
 
 /** Docker's text for a container that never ran. */
@@ -82,6 +82,17 @@ async function deleteFolder(folder: string, context: RuntimeContext): Promise<vo
   }
 }
 
+function launchOf(record: LocalRecord, enforcement: Enforcement, records: Records, context: RuntimeContext): Launch {
+  const { id, hostname, network, limits } = record;
+  const sandbox = { entries: layoutOf(record, records.folder(id), context), hostname, network };
+  return { sandbox, cgroups: makeCgroups(enforcement.placements, id, limits), scope: enforcement.scope };
+}
+
+async function takeDown({ id, sandbox, cgroups }: LocalRecord, graceMs: number): Promise<void> {
+  if (isStanding(sandbox)) await endSandbox(sandbox.init, graceMs);
+  await releaseCgroups(cgroups, id);
+}
+
 export async function create(
   spec: ContainerSpec,
   task: Task,
@@ -93,13 +104,13 @@ export async function create(
   checkSpec(spec);
   const enforcement = findEnforcement(spec, context);
   const record = recordFor(spec, enforcement, context);
-  const { id, cgroups, limits } = record;
+  const { id } = record;
   try {
+    refuseZeroBytes(Object.entries(record.env).flat());
     prepareFolder(records.folder(id), record);
-    const sandbox = { ...sandboxOf(record, records, context), cwd: "/" };
-    const admit = (pid: number) => joinCgroups(cgroups, id, limits, pid);
-    const release = () => releaseCgroups(cgroups, id);
-    await trySandbox({ sandbox, wrapper: enforcement.wrapper, admit, release }, context);
+    await trySandbox(launchOf(record, enforcement, records, context), context).finally(() =>
+      releaseCgroups(record.cgroups, id),
+    );
     task.signal?.throwIfAborted();
     await records.write(() => record);
   } catch (error) {
@@ -112,16 +123,38 @@ export async function create(
   return id;
 }
 
-export async function start(id: string, records: Records): Promise<void> {
-  await records.write((): LocalRecord | undefined => {
-    const record = records.get(id);
-    if (record.state === "running") return undefined;
-    if (record.state === "removing") {
-      throw new BerthError("conflict", `${record.name} is being removed`, { hint: 'Finish that with "berth rm".' });
-    }
-    prepareFolder(records.folder(record.id), record);
-    return { ...record, state: "running", startedAt: new Date().toISOString(), boot: currentBoot() };
-  });
+function enforcementAtStart({ name, limits }: LocalRecord, context: RuntimeContext): Enforcement {
+  const enforcement = findEnforcement(limits, context);
+  const lost = limitNames(limits).filter((limit) => !enforcement.enforced.includes(limit));
+  if (lost.length === 0) return enforcement;
+  const message = `${name} has limits that cannot be enforced from this session: ${lost.join(", ")}`;
+  throw new BerthError("runtime_failed", message, { hint: CGROUP_HINT });
+}
+
+export async function start(id: string, records: Records, context: RuntimeContext): Promise<void> {
+  let launched: Launched | undefined;
+  let unrecorded: LocalRecord | undefined;
+  try {
+    await records.write(async (): Promise<LocalRecord | undefined> => {
+      const record = records.get(id);
+      if (record.state === "running") return undefined;
+      if (record.state === "removing") {
+        throw new BerthError("conflict", `${record.name} is being removed`, { hint: 'Finish that with "berth rm".' });
+      }
+      // A stop may have been cut short.
+      await takeDown(record, 0);
+      prepareFolder(records.folder(record.id), record);
+      const enforcement = enforcementAtStart(record, context);
+      unrecorded = { ...record, cgroups: enforcement.placements };
+      launched = await launch(launchOf(record, enforcement, records, context), context);
+      return { ...unrecorded, sandbox: launched.standing, state: "running", startedAt: new Date().toISOString() };
+    });
+  } catch (error) {
+    await launched?.discard();
+    if (unrecorded) await releaseCgroups(unrecorded.cgroups, unrecorded.id);
+    throw error;
+  }
+  await launched?.keep();
 }
 
 export async function stop(id: string, records: Records, timeoutSeconds = STOP_TIMEOUT_SECONDS): Promise<void> {
@@ -129,9 +162,7 @@ export async function stop(id: string, records: Records, timeoutSeconds = STOP_T
     const found = records.get(id);
     return found.state === "running" ? { ...found, state: "stopped" } : found;
   });
-  const graceMs = timeoutSeconds < 0 ? Number.POSITIVE_INFINITY : timeoutSeconds * 1000;
-  await endCommands(records.commandsFolder(record.id), graceMs);
-  releaseCgroups(record.cgroups, record.id);
+  await takeDown(record, timeoutSeconds < 0 ? Number.POSITIVE_INFINITY : timeoutSeconds * 1000);
 }
 
 export async function remove(id: string, records: Records, context: RuntimeContext): Promise<void> {
@@ -141,7 +172,6 @@ export async function remove(id: string, records: Records, context: RuntimeConte
       return found && found.state !== "removing" ? { ...found, state: "removing" } : undefined;
     })) ?? records.find(id);
   if (!record) return;
-  await endCommands(records.commandsFolder(record.id), 0);
-  releaseCgroups(record.cgroups, record.id);
+  await takeDown(record, 0);
   await deleteFolder(records.folder(record.id), context);
 }

@@ -4,12 +4,15 @@ import { closeSync, constants, openSync } from "node:fs";
 import { Socket } from "node:net";
 import { Writable } from "node:stream";
 import { BerthError } from "../../errors.ts";
-import { type Channels, discardingInput } from "./channels.ts";
+import { type Channels, discardingInput, outputOf } from "./channels.ts";
 
 // What Node calls a pipe is a socket, on which `echo > /dev/stderr` and `cat /dev/stdin` fail, and Node has no
 // pipe(2). So a shell makes three pipes and says who holds them, and they are opened through /proc.
 const HOLD_PIPES = `exec 6<&0
 : | { exec 3<&0; : | { exec 4<&0; : | { exec 5<&0; read -r id _ </proc/self/stat; echo "$id"; read -r _ <&6; }; }; }`;
+
+/** How long after a command's end its output waits for what it left in the background. */
+const LINGER_MS = 1000;
 
 interface Pipe {
   read: number;
@@ -57,15 +60,18 @@ export async function openPipes(hasInput: boolean): Promise<Channels> {
   const [input, output, errors] = await makePipes();
   const feed = new Socket({ fd: input.write, readable: false, writable: true });
   if (!hasInput) feed.destroy();
+  const reader = ({ read }: Pipe) => outputOf(new Socket({ fd: read, readable: true, writable: false }), read);
+  const [stdout, stderr] = [reader(output), reader(errors)];
   return {
     descriptors: [hasInput ? input.read : "ignore", output.write, errors.write],
     stdin: hasInput ? forgivingInput(feed) : discardingInput(),
-    stdout: new Socket({ fd: output.read, readable: true, writable: false }),
-    stderr: new Socket({ fd: errors.read, readable: true, writable: false }),
+    stdout: stdout.output,
+    stderr: stderr.output,
     resize() {},
     finish() {
       feed.destroy();
       for (const descriptor of [input.read, output.write, errors.write]) closeSync(descriptor);
+      for (const { cutOff } of [stdout, stderr]) setTimeout(cutOff, LINGER_MS).unref();
     },
   };
 }

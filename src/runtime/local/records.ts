@@ -3,10 +3,20 @@ import { join } from "node:path";
 import type { Mount } from "../../blueprint/container.ts";
 import { BerthError, hasCode } from "../../errors.ts";
 import { StateFile } from "../../store/files.ts";
+import { isAlive } from "../../store/processes.ts";
 import type { Limits, Placement } from "./limits.ts";
 
 const FORMAT = 1;
 const ID = /^[\da-f]{32}$/;
+
+/** How other processes find a sandbox. */
+export interface Standing {
+  /** The stamp of its process 1, which means something only in this boot of the host. */
+  init: string;
+  boot?: string;
+  /** The folders of the cgroups that hold its limits. */
+  cgroups: string[];
+}
 
 /** All that there is of a container, beside its home and its /tmp. */
 export interface LocalRecord {
@@ -16,8 +26,8 @@ export interface LocalRecord {
   state: "created" | "running" | "stopped" | "removing";
   createdAt: string;
   startedAt: string;
-  /** The host's boot in which it was started. */
-  boot?: string;
+  /** That of its last start. */
+  sandbox?: Standing;
   user: string;
   /** Where the private home shows inside. */
   home: string;
@@ -29,6 +39,7 @@ export interface LocalRecord {
   network: "host" | "none";
   /** Only those that could be enforced. */
   limits: Limits;
+  /** Where Berth made cgroups for it. */
   cgroups: Placement[];
 }
 
@@ -38,6 +49,10 @@ export function currentBoot(): string | undefined {
   } catch {
     return undefined;
   }
+}
+
+export function isStanding(sandbox: Standing | undefined): sandbox is Standing {
+  return sandbox !== undefined && sandbox.boot === currentBoot() && isAlive(sandbox.init);
 }
 
 /** A folder for each container, under Berth's state. */
@@ -52,11 +67,6 @@ export class Records {
     return join(this.#root, id);
   }
 
-  /** Holds a stamp for each command that runs, whichever Berth process started it. */
-  commandsFolder(id: string): string {
-    return join(this.folder(id), "commands");
-  }
-
   #file(id: string): StateFile<LocalRecord> {
     return new StateFile(join(this.folder(id), "record.json"), FORMAT);
   }
@@ -64,8 +74,7 @@ export class Records {
   #read(id: string): LocalRecord | undefined {
     const record = ID.test(id) ? this.#file(id).read() : undefined;
     if (record?.id !== id) return undefined;
-    // As with any engine, a restart of the host stops it.
-    return record.state === "running" && record.boot !== currentBoot() ? { ...record, state: "stopped" } : record;
+    return record.state === "running" && !isStanding(record.sandbox) ? { ...record, state: "stopped" } : record;
   }
 
   all(): LocalRecord[] {
@@ -87,18 +96,18 @@ export class Records {
     throw new BerthError("not_found", `There is no container ${idOrName}`, { hint: 'Run "berth up" to make it.' });
   }
 
-  running(idOrName: string): LocalRecord {
+  running(idOrName: string): LocalRecord & { sandbox: Standing } {
     const record = this.get(idOrName);
-    if (record.state === "running") return record;
+    if (record.state === "running" && record.sandbox) return { ...record, sandbox: record.sandbox };
     throw new BerthError("conflict", `${record.name} is not running`, { hint: 'Run "berth up" to start it.' });
   }
 
   /** Stores what `change` returns, under one lock for all records, so that no name is given out twice. */
-  async write<T extends LocalRecord | undefined>(change: () => T): Promise<T> {
+  async write<T extends LocalRecord | undefined>(change: () => T | Promise<T>): Promise<T> {
     const { lock } = await import("../../store/lock.ts");
     const release = await lock(join(this.#root, "lock"));
     try {
-      const record = change();
+      const record = await change();
       if (!record) return record;
       if (this.all().some(({ id, name }) => name === record.name && id !== record.id)) {
         const hint = "Choose another name, or remove that container.";

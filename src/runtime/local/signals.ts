@@ -1,26 +1,44 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { hasCode } from "../../errors.ts";
-import { livingOwners } from "../../store/lock.ts";
 import { isAlive, processStamp } from "../../store/processes.ts";
 
-// A sandbox is a chain: the bwrap that Berth started, its child that is process 1 inside, and then the command.
-// The first two form a process group of their own.
+const POLL_MS = 5;
 
-export const POLL_MS = 5;
+interface Running {
+  pid: number;
+  parent: number;
+  session: number;
+}
 
-function childrenByParent(): Map<number, number[]> {
-  const children = new Map<number, number[]>();
-  for (const name of readdirSync("/proc").filter((entry) => /^\d+$/.test(entry))) {
-    try {
-      const stat = readFileSync(`/proc/${name}/stat`, "latin1");
-      const parent = Number(stat.slice(stat.lastIndexOf(")") + 2).split(" ")[1]);
-      children.set(parent, [...(children.get(parent) ?? []), Number(name)]);
-    } catch {
-      // It has just ended.
-    }
+function allProcesses(): Running[] {
+  return readdirSync("/proc")
+    .filter((entry) => /^\d+$/.test(entry))
+    .flatMap((name) => {
+      try {
+        const stat = readFileSync(`/proc/${name}/stat`, "latin1");
+        const [, parent, , session] = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
+        return [{ pid: Number(name), parent: Number(parent), session: Number(session) }];
+      } catch {
+        // It has just ended.
+        return [];
+      }
+    });
+}
+
+/** Parents come first. */
+function withDescendants(roots: Running[], all: Running[]): number[] {
+  const members = new Set(roots.map(({ pid }) => pid));
+  for (const member of members) for (const { pid, parent } of all) if (parent === member) members.add(pid);
+  return [...members];
+}
+
+function namespaceOf(pid: number): string | undefined {
+  try {
+    return readlinkSync(`/proc/${pid}/ns/pid`);
+  } catch {
+    return undefined;
   }
-  return children;
 }
 
 function send(pid: number, signal: NodeJS.Signals): void {
@@ -31,41 +49,34 @@ function send(pid: number, signal: NodeJS.Signals): void {
   }
 }
 
-/** Signals the command and all that it started, parents first. False if there is no command yet, or any more. */
-export function signalCommand(bwrap: number, signal: NodeJS.Signals): boolean {
-  const children = childrenByParent();
-  const members = new Set((children.get(bwrap) ?? []).flatMap((init) => children.get(init) ?? []));
-  for (const pid of members) {
-    send(pid, signal);
-    for (const child of children.get(pid) ?? []) members.add(child);
-  }
-  return members.size > 0;
-}
-
-export function killSandbox(bwrap: number): void {
-  send(-bwrap, "SIGKILL");
+/** Signals the child of `waiter`, which is a command, with the rest of its session and all that they started. */
+export function signalCommand(waiter: number, signal: NodeJS.Signals): void {
+  const all = allProcesses();
+  const command = all.find(({ parent }) => parent === waiter);
+  if (!command) return;
+  const session = all.filter(({ session }) => session === command.pid);
+  for (const pid of withDescendants([command, ...session], all)) send(pid, signal);
 }
 
 /** Resolves once these processes have ended, or the time is up. */
-export async function ended(stamps: string[], timeoutMs: number): Promise<void> {
+async function ended(stamps: string[], timeoutMs: number): Promise<void> {
   const deadline = performance.now() + timeoutMs;
   while (stamps.some(isAlive) && performance.now() < deadline) await sleep(POLL_MS);
 }
 
-/** Ends the commands that have a stamp in this folder: by SIGTERM, and after the grace period by force. */
-export async function endCommands(folder: string, graceMs: number): Promise<void> {
-  const stamps = livingOwners(folder);
-  const living = () => stamps.filter(isAlive).map((stamp) => Number.parseInt(stamp, 10));
-  if (stamps.length === 0) return;
-  const children = childrenByParent();
-  // Process 1 is the last of a sandbox to go.
-  const inits = living()
-    .flatMap((bwrap) => children.get(bwrap) ?? [])
-    .map((pid) => processStamp(pid));
-  if (graceMs > 0) {
-    for (const bwrap of living()) signalCommand(bwrap, "SIGTERM");
+/** Ends all that runs in the sandbox of this process 1: by SIGTERM, and after the grace period by force. */
+export async function endSandbox(init: string, graceMs: number): Promise<void> {
+  const pid = Number.parseInt(init, 10);
+  const namespace = namespaceOf(pid);
+  if (graceMs > 0 && namespace && isAlive(init)) {
+    const all = allProcesses();
+    const inside = all.filter((each) => namespaceOf(each.pid) === namespace);
+    const members = withDescendants(inside, all).filter((member) => member !== pid);
+    const stamps = members.map((member) => processStamp(member));
+    for (const member of members) send(member, "SIGTERM");
     await ended(stamps, graceMs);
   }
-  for (const bwrap of living()) killSandbox(bwrap);
-  await ended([...stamps, ...inits], Number.POSITIVE_INFINITY);
+  // The kernel kills the rest, and process 1 is the last to go.
+  if (isAlive(init)) send(pid, "SIGKILL");
+  await ended([init], Number.POSITIVE_INFINITY);
 }

@@ -11,6 +11,7 @@ const SYSTEM = [
   ...["/nix/store", "/nix/var/nix/profiles", "/gnu/store", "/run/current-system", "/home/linuxbrew/.linuxbrew"],
   ...["/var/lib/ca-certificates", "/sys/devices/system/cpu"],
 ];
+export const SHELL = "/bin/sh";
 const STANDARD_PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
 /** Where a Node that is no part of the system shows. */
 const NODE_FOLDER = "/run/berth/node";
@@ -85,7 +86,9 @@ function publicEntries(target: string, depth: number): { entries: Entry[]; whole
   if ((stats.mode & needed) !== needed) return { entries: [], whole: false };
   const names = stats.isDirectory() && depth > 0 ? readdirSync(target) : [];
   const parts = names.map((name) => publicEntries(`${target}/${name}`, depth - 1));
-  if (parts.every(({ whole }) => whole)) return { entries: [{ kind: "bind", source: target, target }], whole: true };
+  if (parts.every(({ whole }) => whole)) {
+    return { entries: [{ kind: "bind", source: target, target, mayVanish: true }], whole: true };
+  }
   return { entries: [{ kind: "dir", target }, ...parts.flatMap(({ entries }) => entries)], whole: false };
 }
 

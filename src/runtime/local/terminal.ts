@@ -1,12 +1,11 @@
-import { closeSync, constants, openSync, readSync, writeSync } from "node:fs";
+import { closeSync, constants, openSync, writeSync } from "node:fs";
 import { Readable, Writable } from "node:stream";
 import { ReadStream } from "node:tty";
 import { BerthError, hasCode, messageOf } from "../../errors.ts";
 import type { TerminalSize } from "../runtime.ts";
-import { type Channels, discardingInput } from "./channels.ts";
+import { type Channels, discardingInput, outputOf } from "./channels.ts";
 
 const RETRY_MS = 2;
-const CHUNK_BYTES = 4096;
 
 interface PtyBinding {
   open(columns: number, rows: number): { master: number; slave: number; pty: string };
@@ -38,21 +37,6 @@ function keyboard(master: number, isOpen: () => boolean): Writable {
   return new Writable({ write: (chunk, _encoding, done) => type(chunk, done) });
 }
 
-/** What the kernel still holds of the command's output. */
-function drain(master: number, into: Readable): void {
-  for (;;) {
-    const buffer = Buffer.allocUnsafe(CHUNK_BYTES);
-    let length = 0;
-    try {
-      length = readSync(master, buffer);
-    } catch {
-      // EAGAIN: there is no more.
-    }
-    if (length === 0) return;
-    into.push(buffer.subarray(0, length));
-  }
-}
-
 export async function openTerminal({ columns, rows }: TerminalSize, hasInput: boolean): Promise<Channels> {
   const binding = await loadBinding();
   const { master, slave: nonBlocking, pty } = binding.open(columns, rows);
@@ -61,10 +45,7 @@ export async function openTerminal({ columns, rows }: TerminalSize, hasInput: bo
   closeSync(nonBlocking);
 
   const screen = new ReadStream(master);
-  const stdout = new Readable({ read: () => void screen.resume() });
-  screen.on("data", (chunk) => stdout.push(chunk) || screen.pause());
-  screen.on("error", (error) => stdout.destroy(error));
-  stdout.once("close", () => screen.resume().removeAllListeners("data"));
+  const { output: stdout, cutOff } = outputOf(screen, master);
   return {
     descriptors: [slave, slave, slave],
     stdin: hasInput ? keyboard(master, () => !screen.destroyed) : discardingInput(),
@@ -74,12 +55,8 @@ export async function openTerminal({ columns, rows }: TerminalSize, hasInput: bo
       if (!screen.destroyed) binding.resize(master, size.columns, size.rows);
     },
     finish() {
-      // Each read hands what the stream has buffered to the listener above.
-      while (screen.read() !== null);
-      if (!screen.destroyed) drain(master, stdout);
-      screen.destroy();
+      cutOff();
       closeSync(slave);
-      stdout.push(null);
     },
   };
 }
