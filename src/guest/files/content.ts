@@ -1,0 +1,57 @@
+import { randomBytes } from "node:crypto";
+import { constants } from "node:fs";
+import type { FileHandle } from "node:fs/promises";
+
+const CHUNK_BYTES = 256 << 10;
+
+/** Without these, opening a named pipe would hold one of Node's few threads for ever. */
+export const NEVER_WAIT = constants.O_NONBLOCK | constants.O_NOCTTY;
+
+/** For a file that is being written, and takes its real name once it is whole. */
+export const partialName = (): string => `.berth-${randomBytes(6).toString("hex")}.part`;
+
+/** Up to `length` bytes, from a position or else from where the file stands. */
+export async function* readChunks(file: FileHandle, length = Infinity, position?: number): AsyncGenerator<Buffer> {
+  for (let done = 0; done < length; ) {
+    const buffer = Buffer.allocUnsafe(Math.min(length - done, CHUNK_BYTES));
+    const { bytesRead } = await file.read(buffer, 0, buffer.length, position === undefined ? null : position + done);
+    if (bytesRead === 0) return;
+    done += bytesRead;
+    yield buffer.subarray(0, bytesRead);
+  }
+}
+
+async function writeAll(file: FileHandle, chunks: Uint8Array[], position: number | undefined): Promise<void> {
+  let { bytesWritten: done } = await file.writev(chunks, position);
+  if (done === chunks.reduce((sum, { length }) => sum + length, 0)) return;
+  // After a short write, the next one says why.
+  const all = Buffer.concat(chunks);
+  while (done < all.length) {
+    const at = position === undefined ? null : position + done;
+    done += (await file.write(all, done, all.length - done, at)).bytesWritten;
+  }
+}
+
+/** Gathers chunks, which come as small as the channel's packets, while the ones before them are written. */
+export async function writeChunks(
+  file: FileHandle,
+  source: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+  position?: number,
+): Promise<void> {
+  let [chunks, gathered, done] = [[] as Uint8Array[], 0, 0];
+  let writing = Promise.resolve();
+  const flush = async (): Promise<void> => {
+    await writing;
+    writing = writeAll(file, chunks, position === undefined ? undefined : position + done);
+    // Its failure is thrown by the next wait.
+    writing.catch(() => {});
+    [chunks, gathered, done] = [[], 0, done + gathered];
+  };
+  for await (const chunk of source) {
+    chunks.push(chunk);
+    gathered += chunk.length;
+    if (gathered >= CHUNK_BYTES || chunks.length >= 256) await flush();
+  }
+  if (gathered > 0) await flush();
+  await writing;
+}

@@ -1,0 +1,79 @@
+import { constants, type Stats } from "node:fs";
+import { lstat, open, readdir, readlink } from "node:fs/promises";
+import { posix } from "node:path";
+import { BerthError } from "../../errors.ts";
+import { printable } from "../wire.ts";
+import { NEVER_WAIT, readChunks } from "./content.ts";
+import { type Entry, type RawName, rawName } from "./entry.ts";
+import { fileFailure, trying } from "./failure.ts";
+import { Folder } from "./folder.ts";
+
+async function* contentOf(folder: Folder, name: RawName, size: number): AsyncGenerator<Buffer> {
+  let left = size;
+  try {
+    const file = await open(folder.at(name), constants.O_RDONLY | constants.O_NOFOLLOW | NEVER_WAIT);
+    try {
+      for await (const chunk of readChunks(file, size)) {
+        left -= chunk.length;
+        yield chunk;
+      }
+    } finally {
+      await file.close();
+    }
+  } catch (error) {
+    throw fileFailure(error, "read", folder.describe(name));
+  }
+  if (left === 0) return;
+  const hint = "Stop what changes it, and try again.";
+  throw new BerthError("conflict", printable(`${folder.describe(name)} shrank while it was read`), { hint });
+}
+
+/** The first path of each file that has several. */
+type Originals = Map<string, RawName[]>;
+
+async function* entriesAt(folder: Folder, name: RawName, path: RawName[], seen: Originals): AsyncGenerator<Entry> {
+  const reading = <T>(work: () => Promise<T>) => trying("read", folder.describe(name), work);
+  const stats: Stats = await reading(() => lstat(folder.at(name)));
+  const common = { path, mode: stats.mode & 0o7777, uid: stats.uid, gid: stats.gid, modifiedMs: stats.mtimeMs };
+  if (stats.isDirectory()) {
+    const inner = await reading(() => folder.enter(name));
+    try {
+      // Listed before anything of it is sent, so that a copy into itself comes to an end.
+      const names = await reading(() => readdir(inner.at(), "latin1"));
+      yield { ...common, type: "folder" };
+      for (const child of names.sort()) yield* entriesAt(inner, child, [...path, child], seen);
+    } finally {
+      await inner.close();
+    }
+  } else if (stats.isSymbolicLink()) {
+    yield { ...common, type: "link", target: await reading(() => readlink(folder.at(name), "latin1")) };
+  } else if (stats.isFile()) {
+    if (stats.nlink > 1) {
+      // Inode numbers can be too large for a plain number to tell apart.
+      const { dev, ino } = await reading(() => lstat(folder.at(name), { bigint: true }));
+      const original = seen.get(`${dev}:${ino}`);
+      if (original) return yield { ...common, type: "hardLink", original };
+      seen.set(`${dev}:${ino}`, path);
+    }
+    yield { ...common, type: "file", size: stats.size, content: contentOf(folder, name, stats.size) };
+  } else {
+    yield { ...common, type: "other" };
+  }
+}
+
+/** The path that an archive of this one begins with: its last part, or nothing for `/` and `folder/.`. */
+export function topOf(path: string): RawName[] {
+  const name = posix.basename(path);
+  return ["", ".", ".."].includes(name) ? [] : [rawName(name)];
+}
+
+/** All that is at an absolute path and below it, under the name `top`. No link in or below its last part is followed. */
+export async function* walk(path: string, top = topOf(path)): AsyncGenerator<Entry> {
+  const [name] = topOf(path);
+  const folder = await trying("read", path, () => Folder.open(name ? posix.dirname(path) : path));
+  try {
+    yield* entriesAt(folder, name ?? ".", top, new Map());
+  } finally {
+    await folder.close();
+  }
+}
