@@ -1,3 +1,4 @@
+import type { Stats } from "node:fs";
 import {
   chmod,
   chown,
@@ -19,7 +20,7 @@ import { bytesOf, type Entry, type RawName, textOf } from "./entry.ts";
 import { badArchive, trying } from "./failure.ts";
 import { Folder } from "./folder.ts";
 
-/** Without one, what is made belongs to whoever makes it. */
+/** Without one, what is new belongs to whoever makes it, and a file that is replaced keeps its owner if it can. */
 export type Owner = "archive" | { uid: number; gid: number };
 
 const SET_ID = 0o6000;
@@ -103,6 +104,13 @@ class Extraction {
     for (const name of path.slice(this.#levels.length)) await this.#enter(name);
   }
 
+  /** The file that an entry is about to replace. */
+  async #replaced({ path }: Entry): Promise<Stats | undefined> {
+    if (this.#levels.at(-1)?.made) return undefined;
+    const stats = await lstat(this.#here.at(path.at(-1))).catch(() => undefined);
+    return stats?.isFile() ? stats : undefined;
+  }
+
   async #makeFile(entry: Entry & { type: "file" }, name: RawName): Promise<void> {
     const file = await open(this.#here.at(name), "wx", 0o600);
     try {
@@ -112,6 +120,8 @@ class Extraction {
       const [{ ino }] = await Promise.all([file.stat(), file.chmod(mode), file.utimes(new Date(), timeOf(entry))]);
       await this.#giveAway(entry, (uid, gid) => file.chown(uid, gid));
       if (mode !== entry.mode) await file.chmod(entry.mode);
+      const old = this.#owner ? undefined : await this.#replaced(entry);
+      if (old) await file.chown(old.uid, old.gid).catch(() => {});
       this.#files.add(ino);
     } finally {
       await file.close();

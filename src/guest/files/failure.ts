@@ -29,7 +29,8 @@ export async function trying<T>(verb: string, path: string, work: () => Promise<
   }
 }
 
+export const TAMPERING = "Something in the container may be tampering with the copy. Try again, or restart the berth.";
+
 export function badArchive(what: string): BerthError {
-  const hint = "Something in the container may be tampering with the copy. Try again, or restart the berth.";
-  return new BerthError("runtime_failed", printable(`The archive ${what}`), { hint });
+  return new BerthError("runtime_failed", printable(`The archive ${what}`), { hint: TAMPERING });
 }

@@ -4,9 +4,10 @@ import { posix } from "node:path";
 import { BerthError } from "../../errors.ts";
 import { printable } from "../wire.ts";
 import { NEVER_WAIT, readChunks } from "./content.ts";
-import { type Entry, type RawName, rawName } from "./entry.ts";
+import type { Entry, RawName } from "./entry.ts";
 import { fileFailure, trying } from "./failure.ts";
 import { Folder } from "./folder.ts";
+import { topOf } from "./placement.ts";
 
 async function* contentOf(folder: Folder, name: RawName, size: number): AsyncGenerator<Buffer> {
   let left = size;
@@ -61,15 +62,10 @@ async function* entriesAt(folder: Folder, name: RawName, path: RawName[], seen: 
   }
 }
 
-/** The path that an archive of this one begins with: its last part, or nothing for `/` and `folder/.`. */
-export function topOf(path: string): RawName[] {
-  const name = posix.basename(path);
-  return ["", ".", ".."].includes(name) ? [] : [rawName(name)];
-}
-
-/** All that is at an absolute path and below it, under the name `top`. No link in or below its last part is followed. */
-export async function* walk(path: string, top = topOf(path)): AsyncGenerator<Entry> {
-  const [name] = topOf(path);
+/** All that is at an absolute path and below it, named as `topOf` says. No link in or below its last part is followed. */
+export async function* walk(path: string): AsyncGenerator<Entry> {
+  const top = topOf(path);
+  const [name] = top;
   const folder = await trying("read", path, () => Folder.open(name ? posix.dirname(path) : path));
   try {
     yield* entriesAt(folder, name ?? ".", top, new Map());
