@@ -137,8 +137,7 @@ export function berthFiles(enter: Enter, cwd: string, spawn?: Spawn): BerthFiles
       ask(path, options, (files, place) => {
         // Without its slash, a link to a folder is only a link.
         const named = place.replace(/\/$/, "");
-        if (topOf(place).length > 0 && !/(^|\/)\.\/+$/.test(path))
-          return files.remove(named, { recursive: options.recursive });
+        if (topOf(place).length > 0) return files.remove(named, { recursive: options.recursive });
         throw new BerthError("usage", `Refusing to remove "${path}"`, { hint: "Give the folder by its name." });
       }),
     upload: (source, destination, options = {}) =>

@@ -18,7 +18,8 @@ export interface Placement {
 
 /** Keeps a last `/` or `/.`, which mean something to a copy, and `..`, which only the file system can resolve. */
 export function absolute(base: string, path: string): string {
-  return (path.startsWith("/") ? path : `${base}/${path || "."}`).replace(/\/(\.?\/)+/g, "/");
+  const whole = path.startsWith("/") ? path : `${base}/${path}`;
+  return whole.replace(/\/\.\/+$/, "/.").replace(/\/(\.?\/)+/g, "/");
 }
 
 /** The path that an archive of this one begins with: its last part, or nothing for `/` and `folder/.`. */

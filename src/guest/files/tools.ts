@@ -35,8 +35,10 @@ const DESCRIBE = `describe() {
   printf '\\0'
 }`;
 
-/** `$2` takes the content first, and a last byte after it says that it is whole. */
-const WRITE = `set -e; [ ! -d "$1" ] || { echo Is a directory >&2; exit 1; }
+const NO_FOLDER = '[ ! -d "$1" ] || { echo Is a directory >&2; exit 1; }';
+
+/** The content waits in a file named `$2`, and is whole if it ends in that name. `$3` is the mode of a new file. */
+const WRITE = `set -e; ${NO_FOLDER}
 mkdir -p "\${1%/*}/"
 for part in "\${1%/*}/$2" "/tmp/$2" "/dev/shm/$2"; do (umask 77; set -C; : >"$part") 2>/dev/null && break; done
 trap 'rm -f "$part"' EXIT
@@ -140,7 +142,7 @@ function filesBy(tools: Tools): FileView["files"] {
       return infos.sort((a, b) => Buffer.compare(Buffer.from(a.name), Buffer.from(b.name)));
     },
     async read(path) {
-      await tools.text("read", 'head -c 1 "$1" >/dev/null', [path]);
+      await tools.text("read", `${NO_FOLDER}; head -c 1 "$1" >/dev/null`, [path]);
       return tools.stream("read", 'exec cat "$1"', [path]);
     },
     async write(path, content, options) {
