@@ -11,6 +11,14 @@ export type Source = RemoteSource | { kind: "local"; name: string };
 
 const FORMS = 'Name a Feature as "REGISTRY/NAMESPACE/NAME:VERSION", an https:// URL, or a path that starts with "./".';
 
+/** Configs keep the capitals of a GitHub account, an empty tag or a collection's old home, and other tools take them. */
+function asPublished(id: string): string {
+  return id
+    .toLowerCase()
+    .replace(/:$/, "")
+    .replace(/^ghcr\.io\/devcontainers-contrib\//, "ghcr.io/devcontainers-extra/");
+}
+
 /** Reads a Feature's id. It touches neither disk nor network. */
 export function parseSource(id: string, origin: Origin, baseFolder: string): Source {
   if (isLocalFeature(id)) return { kind: "local", name: resolve(baseFolder, id) };
@@ -20,8 +28,7 @@ export function parseSource(id: string, origin: Origin, baseFolder: string): Sou
     invalid(`The Feature ${JSON.stringify(id)} ${problem}`, origin, hint);
   if (id.includes("://")) throw refuse("is not an HTTPS URL", FORMS);
   if (id.startsWith("/")) throw refuse("is an absolute path", "Write the path relative to the config's folder.");
-  // Published ids often keep the capitals of a GitHub account, which registries do not know.
-  const text = (modernId(id) ?? id).toLowerCase();
+  const text = asPublished(modernId(id) ?? id);
   if (!namesRegistry(text)) throw refuse("names no registry", didYouMean(id, LEGACY_IDS) ?? FORMS);
   const reference = parseReference(text, origin);
   return { kind: "oci", name: `${reference.registry}/${reference.repository}`, reference };

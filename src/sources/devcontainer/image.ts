@@ -70,11 +70,22 @@ export function readImage(config: Value, context: ConfigContext): ImageSource | 
   return { reference, origin: at(image) };
 }
 
+/** The spec has no lists, but other tools pass one on joined with commas, and configs count on that. */
+function readOption(value: Value): string | boolean {
+  if (typeof value.content === "boolean") return value.content;
+  return value.isList
+    ? value
+        .list()
+        .map((item) => item.text())
+        .join(",")
+    : value.text();
+}
+
 function readOptions(value: Value): FeatureOptions {
   if (typeof value.content === "string") return { version: value.content };
   if (value.content === true || value.content === null) return {};
   if (!value.isMap) throw value.mismatch("an object of options", "Write {} for the Feature's defaults.");
-  return value.record((option) => (typeof option.content === "boolean" ? option.content : option.text()));
+  return value.record(readOption);
 }
 
 export function readFeatures(

@@ -1,3 +1,4 @@
+import { basename } from "node:path";
 import type { Mount } from "../../blueprint/container.ts";
 import { joinFields } from "../docker-flags/fields.ts";
 import { parseMount } from "../docker-flags/mounts.ts";
@@ -28,9 +29,18 @@ function mountText(value: Value, substituted: string[]): string {
   return awkward.reduce((text, segment) => text.replaceAll(segment, mask(segment)), value.content);
 }
 
+/** Configs name volumes for the project's folder, whose name may hold what a volume's cannot. */
+function withValidVolumeName(text: string, substituted: string[]): string {
+  if (/(^|,)\s*"?type=(?!volume)/i.test(text)) return text;
+  const names = substituted.map((path) => mask(basename(path)));
+  const repair = (source: string) =>
+    names.reduce((rest, name) => rest.replaceAll(name, name.replace(/[^\w.-]/g, "_")), source);
+  return text.replace(/(?<=(?:^|,)\s*(?:source|src)=)[^,/]+(?=,|$)/i, repair);
+}
+
 /** Reads a mount in either of its forms. An `external` volume is not the project's own. */
 export function readMount(value: Value, context: MountContext): { mount: Mount; external: boolean } {
-  const text = mountText(value, context.substituted);
+  const text = withValidVolumeName(mountText(value, context.substituted), context.substituted);
   const mount = parseMount(text, at(value), context);
   return {
     mount: { ...mount, source: mount.source && unmask(mount.source), target: unmask(mount.target) },

@@ -162,6 +162,18 @@ test("a comma or a quote in the project's path does not split a mount", async ()
   expect((await settingsOf(source)).mounts).toMatchObject([{ source: source.folder, target: "/w" }]);
 });
 
+test("a volume may be named for a folder whose name no volume could have", async () => {
+  const source = "${localWorkspaceFolderBasename}-cache";
+  const mounts = [`source=${source},target=/a,type=volume`, { source, target: "/b", type: "volume" }];
+  const settings = await settingsOf(open({ [CONFIG]: { image: "x", mounts } }, { name: "my c++ app" }));
+  expect(settings.mounts.slice(1)).toMatchObject([{ source: "my_c___app-cache" }, { source: "my_c___app-cache" }]);
+});
+
+test("a list as a Feature's option is joined with commas", async () => {
+  const source = open({ [CONFIG]: { image: "x", features: { "./a": { packages: ["jq", "make"], on: true } } } });
+  expect((await source.blueprint()).features.requests[0].options).toEqual({ packages: "jq,make", on: true });
+});
+
 describe("as editors save it", () => {
   const text = '// é\n{\n\t"image": "x",\n\t"containerEnv": { "A": "é" },\n}\n';
   test.for([
