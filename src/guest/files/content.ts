@@ -21,20 +21,24 @@ export async function* readChunks(file: FileHandle, length = Infinity, position?
   }
 }
 
-async function writeAll(file: FileHandle, chunks: Uint8Array[], position: number | undefined): Promise<void> {
+export interface Writer {
+  writev(chunks: Uint8Array[], position?: number): Promise<{ bytesWritten: number }>;
+}
+
+async function writeAll(file: Writer, chunks: Uint8Array[], position: number | undefined): Promise<void> {
   let { bytesWritten: done } = await file.writev(chunks, position);
   if (done === chunks.reduce((sum, { length }) => sum + length, 0)) return;
   // After a short write, the next one says why.
   const all = Buffer.concat(chunks);
   while (done < all.length) {
-    const at = position === undefined ? null : position + done;
-    done += (await file.write(all, done, all.length - done, at)).bytesWritten;
+    done += (await file.writev([all.subarray(done)], position === undefined ? undefined : position + done))
+      .bytesWritten;
   }
 }
 
 /** Gathers chunks, which come as small as the channel's packets, while the ones before them are written. */
 export async function writeChunks(
-  file: FileHandle,
+  file: Writer,
   source: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
   position?: number,
 ): Promise<void> {
@@ -47,11 +51,15 @@ export async function writeChunks(
     writing.catch(() => {});
     [chunks, gathered, done] = [[], 0, done + gathered];
   };
-  for await (const chunk of source) {
-    chunks.push(chunk);
-    gathered += chunk.length;
-    if (gathered >= CHUNK_BYTES || chunks.length >= 256) await flush();
+  try {
+    for await (const chunk of source) {
+      chunks.push(chunk);
+      gathered += chunk.length;
+      if (gathered >= CHUNK_BYTES || chunks.length >= 256) await flush();
+    }
+    if (gathered > 0) await flush();
+  } finally {
+    // Whatever happened, the file must not be closed while a write is under way.
+    await writing;
   }
-  if (gathered > 0) await flush();
-  await writing;
 }

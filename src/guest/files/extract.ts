@@ -1,24 +1,13 @@
-import type { Stats } from "node:fs";
-import {
-  chmod,
-  chown,
-  lchown,
-  link,
-  lstat,
-  lutimes,
-  mkdir,
-  open,
-  rename,
-  symlink,
-  unlink,
-  utimes,
-} from "node:fs/promises";
+import * as fs from "node:fs";
+import { chmod, chown, lchown, link, lstat, lutimes, mkdir, symlink, unlink, utimes } from "node:fs/promises";
+import { promisify } from "node:util";
 import { BerthError, hasCode } from "../../errors.ts";
 import { printable } from "../wire.ts";
-import { partialName, writeChunks } from "./content.ts";
+import { partialName, type Writer, writeChunks } from "./content.ts";
 import { bytesOf, type Entry, type RawName, textOf } from "./entry.ts";
 import { badArchive, trying } from "./failure.ts";
 import { Folder } from "./folder.ts";
+import { paced, SMALL_BYTES } from "./pace.ts";
 
 /** Without one, what is new belongs to whoever makes it, and a file that is replaced keeps its owner if it can. */
 export type Owner = "archive" | { uid: number; gid: number };
@@ -34,6 +23,9 @@ interface Level {
 
 /** Node takes a negative number for the present time. */
 const timeOf = ({ modifiedMs }: Entry): number | Date => (modifiedMs < 0 ? new Date(modifiedMs) : modifiedMs / 1000);
+
+const writev = promisify(fs.writev);
+const writerOf = (file: number): Writer => ({ writev: (chunks, position) => writev(file, chunks, position) });
 
 /**
  * Nothing is ever opened through a link, or written in place: each folder on the way is entered without following
@@ -55,7 +47,7 @@ class Extraction {
     return this.#levels.at(-1)?.folder ?? this.#root;
   }
 
-  async #giveAway(entry: Entry, change: (uid: number, gid: number) => Promise<void>): Promise<void> {
+  async #giveAway(entry: Entry, change: (uid: number, gid: number) => unknown): Promise<void> {
     if (!this.#owner) return;
     const { uid, gid } = this.#owner === "archive" ? entry : this.#owner;
     await trying(`give owner ${uid}:${gid} to`, this.#root.describe(...entry.path), () => change(uid, gid));
@@ -104,27 +96,31 @@ class Extraction {
     for (const name of path.slice(this.#levels.length)) await this.#enter(name);
   }
 
-  /** The file that an entry is about to replace. */
-  async #replaced({ path }: Entry): Promise<Stats | undefined> {
-    if (this.#levels.at(-1)?.made) return undefined;
-    const stats = await lstat(this.#here.at(path.at(-1))).catch(() => undefined);
-    return stats?.isFile() ? stats : undefined;
+  #keepOwnerOfReplaced({ path }: Entry, file: number): void {
+    if (this.#owner || this.#levels.at(-1)?.made) return;
+    try {
+      const old = fs.lstatSync(this.#here.at(path.at(-1)), { throwIfNoEntry: false });
+      if (old?.isFile()) fs.fchownSync(file, old.uid, old.gid);
+    } catch (error) {
+      if (!hasCode(error, "EPERM", "EINVAL", "ENOTSUP")) throw error;
+    }
   }
 
   async #makeFile(entry: Entry & { type: "file" }, name: RawName): Promise<void> {
-    const file = await open(this.#here.at(name), "wx", 0o600);
+    const file = fs.openSync(this.#here.at(name), "wx", 0o600);
     try {
-      await writeChunks(file, entry.content);
+      if (entry.size > SMALL_BYTES) await writeChunks(writerOf(file), entry.content);
+      else for await (const chunk of entry.content) fs.writeFileSync(file, chunk);
       // Once it is given away it may not be ours to change, but giving it away clears the set-id bits.
       const mode = this.#owner ? entry.mode & ~SET_ID : entry.mode;
-      const [{ ino }] = await Promise.all([file.stat(), file.chmod(mode), file.utimes(new Date(), timeOf(entry))]);
-      await this.#giveAway(entry, (uid, gid) => file.chown(uid, gid));
-      if (mode !== entry.mode) await file.chmod(entry.mode);
-      const old = this.#owner ? undefined : await this.#replaced(entry);
-      if (old) await file.chown(old.uid, old.gid).catch(() => {});
-      this.#files.add(ino);
+      fs.fchmodSync(file, mode);
+      fs.futimesSync(file, new Date(), timeOf(entry));
+      await this.#giveAway(entry, (uid, gid) => fs.fchownSync(file, uid, gid));
+      if (mode !== entry.mode) fs.fchmodSync(file, entry.mode);
+      this.#keepOwnerOfReplaced(entry, file);
+      this.#files.add(fs.fstatSync(file).ino);
     } finally {
-      await file.close();
+      fs.closeSync(file);
     }
   }
 
@@ -172,7 +168,7 @@ class Extraction {
     const dropPartial = async () => unlink(this.#here.at(partial));
     try {
       await this.#make(entry, partial);
-      await rename(this.#here.at(partial), this.#here.at(name));
+      fs.renameSync(this.#here.at(partial), this.#here.at(name));
     } catch (error) {
       await dropPartial().catch(() => {});
       throw error;
@@ -187,7 +183,8 @@ export async function extract(entries: AsyncIterable<Entry>, folder: string, own
   const root = await trying("write to", folder, () => Folder.open(folder));
   const extraction = new Extraction(root, owner);
   try {
-    for await (const entry of entries) await trying("write", root.describe(...entry.path), () => extraction.add(entry));
+    for await (const entry of paced(entries))
+      await trying("write", root.describe(...entry.path), () => extraction.add(entry));
     await extraction.leave(0);
   } finally {
     await extraction.abandon();

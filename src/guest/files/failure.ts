@@ -21,7 +21,7 @@ export function fileFailure(error: unknown, verb: string, path: string): unknown
   });
 }
 
-export async function trying<T>(verb: string, path: string, work: () => Promise<T>): Promise<T> {
+export async function trying<T>(verb: string, path: string, work: () => T | Promise<T>): Promise<T> {
   try {
     return await work();
   } catch (error) {

@@ -1,5 +1,5 @@
-import { constants, type Stats } from "node:fs";
-import { lstat, open, readdir, readlink } from "node:fs/promises";
+import { closeSync, constants, lstatSync, openSync, readSync } from "node:fs";
+import { open, readdir, readlink } from "node:fs/promises";
 import { posix } from "node:path";
 import { BerthError } from "../../errors.ts";
 import { printable } from "../wire.ts";
@@ -7,19 +7,39 @@ import { NEVER_WAIT, readChunks } from "./content.ts";
 import type { Entry, RawName } from "./entry.ts";
 import { fileFailure, trying } from "./failure.ts";
 import { Folder } from "./folder.ts";
+import { paced, SMALL_BYTES } from "./pace.ts";
 import { topOf } from "./placement.ts";
+
+const READING = constants.O_RDONLY | constants.O_NOFOLLOW | NEVER_WAIT;
+
+function* readSmall(path: Buffer, size: number): Generator<Buffer> {
+  const descriptor = openSync(path, READING);
+  try {
+    for (let left = size, length = left; left > 0 && length > 0; left -= length) {
+      const buffer = Buffer.allocUnsafe(left);
+      length = readSync(descriptor, buffer);
+      yield buffer.subarray(0, length);
+    }
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+async function* readLarge(path: Buffer, size: number): AsyncGenerator<Buffer> {
+  const file = await open(path, READING);
+  try {
+    yield* readChunks(file, size);
+  } finally {
+    await file.close();
+  }
+}
 
 async function* contentOf(folder: Folder, name: RawName, size: number): AsyncGenerator<Buffer> {
   let left = size;
   try {
-    const file = await open(folder.at(name), constants.O_RDONLY | constants.O_NOFOLLOW | NEVER_WAIT);
-    try {
-      for await (const chunk of readChunks(file, size)) {
-        left -= chunk.length;
-        yield chunk;
-      }
-    } finally {
-      await file.close();
+    for await (const chunk of (size <= SMALL_BYTES ? readSmall : readLarge)(folder.at(name), size)) {
+      left -= chunk.length;
+      yield chunk;
     }
   } catch (error) {
     throw fileFailure(error, "read", folder.describe(name));
@@ -33,8 +53,8 @@ async function* contentOf(folder: Folder, name: RawName, size: number): AsyncGen
 type Originals = Map<string, RawName[]>;
 
 async function* entriesAt(folder: Folder, name: RawName, path: RawName[], seen: Originals): AsyncGenerator<Entry> {
-  const reading = <T>(work: () => Promise<T>) => trying("read", folder.describe(name), work);
-  const stats: Stats = await reading(() => lstat(folder.at(name)));
+  const reading = <T>(work: () => T | Promise<T>) => trying("read", folder.describe(name), work);
+  const stats = await reading(() => lstatSync(folder.at(name)));
   const common = { path, mode: stats.mode & 0o7777, uid: stats.uid, gid: stats.gid, modifiedMs: stats.mtimeMs };
   if (stats.isDirectory()) {
     const inner = await reading(() => folder.enter(name));
@@ -51,7 +71,7 @@ async function* entriesAt(folder: Folder, name: RawName, path: RawName[], seen: 
   } else if (stats.isFile()) {
     if (stats.nlink > 1) {
       // Inode numbers can be too large for a plain number to tell apart.
-      const { dev, ino } = await reading(() => lstat(folder.at(name), { bigint: true }));
+      const { dev, ino } = await reading(() => lstatSync(folder.at(name), { bigint: true }));
       const original = seen.get(`${dev}:${ino}`);
       if (original) return yield { ...common, type: "hardLink", original };
       seen.set(`${dev}:${ino}`, path);
@@ -68,7 +88,7 @@ export async function* walk(path: string): AsyncGenerator<Entry> {
   const [name] = top;
   const folder = await trying("read", path, () => Folder.open(name ? posix.dirname(path) : path));
   try {
-    yield* entriesAt(folder, name ?? ".", top, new Map());
+    yield* paced(entriesAt(folder, name ?? ".", top, new Map()));
   } finally {
     await folder.close();
   }
