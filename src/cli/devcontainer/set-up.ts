@@ -1,5 +1,6 @@
 import { includedConfiguration } from "../../berths/interop/configuration.ts";
 import { enterContainer } from "../../berths/interop/containers.ts";
+import { keepPathAtLogin } from "../../berths/interop/login-path.ts";
 import { runUserCommands } from "../../berths/interop/user-commands.ts";
 import type { Invocation } from "../invocation.ts";
 import type { Flags } from "./flags.ts";
@@ -10,6 +11,7 @@ export async function run(flags: Flags, invocation: Invocation): Promise<undefin
   const { context, call } = invocation;
   const target = targetOf(flags, invocation);
   const arrived = await enterContainer(context, target, { ...call, interop: sessionInterop(flags, invocation) });
+  await keepPathAtLogin(arrived.main, call);
   await runUserCommands(arrived, userCommandsOf(flags, invocation));
   return succeed(includedConfiguration(context, target, arrived.main, flags), invocation);
 }

@@ -1,5 +1,6 @@
 import type { UpOptions } from "../../berths/api.ts";
 import { includedConfiguration } from "../../berths/interop/configuration.ts";
+import { keepPathAtLogin } from "../../berths/interop/login-path.ts";
 import { projectOf } from "../../berths/interop/project.ts";
 import { runUserCommands } from "../../berths/interop/user-commands.ts";
 import { stackNameOf } from "../../berths/project.ts";
@@ -35,6 +36,7 @@ export async function run(flags: Flags, invocation: Invocation): Promise<number 
   const arrived = await up(context, await projectOf(context, target, upOptions(flags, invocation)));
   const { berth, main, just } = arrived;
   const containerId = main.details.id;
+  if (just === "created") await keepPathAtLogin(main, invocation.call);
   try {
     await runUserCommands(arrived, userCommandsOf(flags, invocation), just);
   } catch (error) {
