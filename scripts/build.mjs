@@ -1,45 +1,80 @@
-// Builds dist/cli, which bundles what it needs so that it starts fast, and dist/lib, which imports its dependencies.
+// Builds dist/cli, which bundles what it needs so that it starts fast, dist/lib, which imports its dependencies, and
+// dist/guest, the program that runs inside containers.
+import { createHash } from "node:crypto";
 import { mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
-import { dirname } from "node:path";
+import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
+import { buildGuest } from "./build-guest.mjs";
 
 const root = fileURLToPath(new URL("..", import.meta.url));
-const { version } = JSON.parse(readFileSync(`${root}package.json`, "utf8"));
+const dist = join(root, "dist");
+const { version } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
 const common = {
   absWorkingDir: root,
   bundle: true,
   write: false,
-  splitting: true,
-  format: "esm",
   platform: "node",
   target: "node20",
   logLevel: "warning",
   define: { BERTH_VERSION: JSON.stringify(version) },
 };
 
-const results = await Promise.all([
-  build({
+/** One CommonJS file, which Node starts sooner than modules. What is imported on demand still runs on demand. */
+async function program(entry) {
+  const { outputFiles } = await build({
     ...common,
-    entryPoints: { berth: "src/cli/main.ts" },
-    outdir: "dist/cli",
+    entryPoints: [entry],
+    format: "cjs",
     minifySyntax: true,
     minifyWhitespace: true,
+    legalComments: "none",
+    supported: { "dynamic-import": false },
+    define: { ...common.define, "import.meta.url": '""' },
     // jsonc-parser's CommonJS build loads its parts in a way that a bundler cannot follow.
     mainFields: ["module", "main"],
     external: ["@lydell/node-pty", "ssh2"],
-    banner: {
-      js: 'import{createRequire as berthRequire}from"node:module";const require=berthRequire(import.meta.url);',
-    },
-  }),
-  build({ ...common, entryPoints: ["src/index.ts"], outdir: "dist/lib", packages: "external" }),
-]);
+  });
+  return outputFiles[0].text;
+}
 
-// A Berth that is running loads parts of itself on demand, so files are replaced one at a time and the entries last.
-const outputs = results.flatMap(({ outputFiles }) => outputFiles);
-const isEntry = ({ path }) => !/-[A-Z0-9]{8}\.js$/.test(path);
-for (const { path, contents } of outputs.toSorted((a, b) => isEntry(a) - isEntry(b))) {
+function hashOf(...parts) {
+  return parts
+    .reduce((hash, part) => hash.update(part), createHash("sha256"))
+    .digest("hex")
+    .slice(0, 16);
+}
+
+/** A Berth that is running may load parts of itself at any moment, so each file is replaced whole. */
+function write(path, contents, mode = 0o644) {
   mkdirSync(dirname(path), { recursive: true });
-  writeFileSync(`${path}.${process.pid}`, contents, { mode: path.endsWith("berth.js") ? 0o755 : 0o644 });
+  writeFileSync(`${path}.${process.pid}`, contents, { mode });
   renameSync(`${path}.${process.pid}`, path);
 }
+
+const [launcher, cli, daemon, library] = await Promise.all([
+  program("src/cli/launcher.ts"),
+  program("src/cli/main.ts"),
+  program("src/server/daemon/main.ts"),
+  build({
+    ...common,
+    entryPoints: ["src/index.ts"],
+    outdir: "dist/lib",
+    format: "esm",
+    splitting: true,
+    packages: "external",
+  }),
+  buildGuest(),
+]);
+
+// The launcher reads the CLI as Latin-1, which is quickest. esbuild escapes all else, except in regular expressions.
+const ascii = cli.replace(/[\u0080-\uffff]/g, (one) => `\\u${one.charCodeAt(0).toString(16).padStart(4, "0")}`);
+const guest = readFileSync(join(dist, "guest/program.cjs"));
+
+write(join(dist, "cli/package.json"), '{ "type": "commonjs" }\n');
+write(join(dist, "cli/daemon.js"), daemon);
+write(join(dist, "stamp"), `${version}+${hashOf(daemon, guest)}\n`);
+write(join(dist, "cli/main.js"), `// ${hashOf(ascii)}\n(function(require,__dirname){${ascii}\n})`);
+write(join(dist, "cli/berth.js"), launcher, 0o755);
+const isEntry = ({ path }) => path.endsWith("index.js");
+for (const { path, contents } of library.outputFiles.toSorted((a, b) => isEntry(a) - isEntry(b))) write(path, contents);

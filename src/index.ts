@@ -1,4 +1,5 @@
 export type {
+  AttachOptions,
   Berth,
   BerthInfo,
   BerthStatus,
@@ -6,8 +7,11 @@ export type {
   BuildResult,
   Client,
   ConfigReport,
+  DetachedPrograms,
+  DetachOptions,
   ExecOptions,
   ExecResult,
+  ForwardedPorts,
   LogOptions,
   OpenOptions,
   PlannedStep,
@@ -24,7 +28,10 @@ export type {
 export type { Change } from "./berths/changes.ts";
 export { connect } from "./berths/client.ts";
 export type { ConnectOptions } from "./berths/context.ts";
+export type { BerthFiles, CopyOptions, CopyResult, FileInfo, FileOptions, ReadOptions } from "./berths/files.ts";
+export type { Forward, PortRequest, Sharing } from "./daemon/protocol.ts";
 export { BerthError, type ErrorCode, type Origin } from "./errors.ts";
 export type { BerthEvent, CallOptions, Warning } from "./events.ts";
+export type { Detached } from "./guest/guest.ts";
 export type { Check, LogChunk, Process, RuntimeName, TerminalSize } from "./runtime/runtime.ts";
 export type { Reach } from "./sandbox/reach.ts";

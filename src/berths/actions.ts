@@ -2,6 +2,7 @@ import { describeCommand } from "../blueprint/session.ts";
 import type { Service } from "../blueprint/stack.ts";
 import { BerthError, hasCode, messageOf } from "../errors.ts";
 import type { Task } from "../events.ts";
+import { guestMount } from "../guest/kit.ts";
 import type { RegistryCredentials, Resources, Runtime } from "../runtime/runtime.ts";
 import type { Context } from "./context.ts";
 import { jsonLabel, LABEL } from "./labels.ts";
@@ -11,6 +12,7 @@ import { ContainerRecords } from "./records.ts";
 import { serviceFailure } from "./service-failure.ts";
 import { finishSpec } from "./specs.ts";
 import type { Step } from "./steps.ts";
+import { usesGuest } from "./switches.ts";
 
 export interface Doing {
   context: Context;
@@ -92,12 +94,14 @@ async function create({ service, spec, session, replaces }: StepOf<"create">, do
     spec.image ? images.inspect(spec.image) : undefined,
     replaces && containers.inspect(replaces.id),
   ]);
+  const { context, runtime } = doing;
+  const guest = usesGuest(context) ? await guestMount(runtime, context, spec.image, task) : undefined;
   if (replaced && !RETIRED.test(replaced.name)) {
     await containers.rename(replaced.id, `${replaced.name}-replaced-${replaced.id.slice(0, 12)}`);
     doing.undo.push(() => containers.rename(replaced.id, replaced.name));
   }
   const id = await containers.create(
-    finishSpec(spec, session, { image, replaced, containerOf: (name) => containerOf(doing, name) }),
+    finishSpec(spec, session, { image, replaced, guest, containerOf: (name) => containerOf(doing, name) }),
     task,
   );
   doing.containers.set(service, id);

@@ -1,10 +1,14 @@
 import type { PublishedPort } from "../blueprint/container.ts";
 import type { EnvProbe, Stage } from "../blueprint/session.ts";
+import type { Forward, PortRequest, Sharing } from "../daemon/protocol.ts";
 import type { CallOptions, Warning } from "../events.ts";
+import type { Detached } from "../guest/guest.ts";
 import type { Check, ContainerState, LogChunk, Process, RuntimeName, TerminalSize } from "../runtime/runtime.ts";
 import type { Reach } from "../sandbox/reach.ts";
 import type { Selection } from "../sources/source.ts";
 import type { Change } from "./changes.ts";
+import type { BerthFiles } from "./files.ts";
+import type { Inside } from "./inside.ts";
 
 /** What only the drop-in for the `devcontainer` CLI asks for. Not part of the public library. */
 export interface Interop {
@@ -81,6 +85,8 @@ export interface UpOptions extends ProjectOptions, ImageOptions {
   wait?: "all" | "ready";
   /** A berth of its own, without the config's fixed names and ports, that is removed whole when it is disposed of. */
   throwaway?: boolean;
+  /** What of the user's own the berth may use. By default all of it. The berth remembers each switch. */
+  share?: Partial<Sharing>;
 }
 
 export interface BuildOptions extends ProjectOptions, ImageOptions {
@@ -151,6 +157,7 @@ export interface BerthStatus extends BerthInfo {
   setup: "done" | "running" | "pending" | "failed";
   /** Why the last hook failed. */
   setupFailure?: string;
+  forwards: Forward[];
 }
 
 export interface SpawnOptions extends CallOptions {
@@ -197,6 +204,33 @@ export interface RemoveOptions extends StopOptions {
   adopted?: boolean | ((containers: string[]) => Promise<boolean>);
 }
 
+export interface DetachOptions extends SpawnOptions {
+  /** By default the program's own, with a number if that is taken. */
+  name?: string;
+}
+
+export interface AttachOptions extends Pick<SpawnOptions, "service" | "user" | "terminal"> {
+  /** Needed if there are several. */
+  name?: string;
+}
+
+/** Programs that run on without their caller or the daemon, until they end or the berth stops. */
+export interface DetachedPrograms {
+  /** Without a command, the user's shell. Returns its name. */
+  start(command?: string[], options?: DetachOptions): Promise<string>;
+  list(options?: Pick<SpawnOptions, "service" | "user">): Promise<Detached[]>;
+  /** Output begins with the recent screen. `leave` ends the visit and not the program. */
+  attach(options?: AttachOptions): Promise<Process & { leave(): void }>;
+}
+
+/** Ports of a running berth, on the host's loopback address. They stay when the caller has gone. */
+export interface ForwardedPorts {
+  list(): Promise<Forward[]>;
+  /** The berth remembers it until it is removed. */
+  add(request: PortRequest): Promise<Forward>;
+  remove(hostPort: number): Promise<Forward>;
+}
+
 /** A place to work. Disposing of it removes it only if it is a throwaway one. */
 export interface Berth extends Readonly<BerthInfo>, AsyncDisposable {
   /** Runs a command to its end. A status other than 0 is a result, not an error. */
@@ -205,6 +239,11 @@ export interface Berth extends Readonly<BerthInfo>, AsyncDisposable {
   spawn(command: string[], options?: SpawnOptions): Promise<Process>;
   /** Starts the user's shell. When the last one ends, `shutdownAction` applies. */
   shell(options?: SpawnOptions): Promise<Process>;
+  readonly files: BerthFiles;
+  readonly detached: DetachedPrograms;
+  readonly ports: ForwardedPorts;
+  /** @internal */
+  enter(options?: Pick<SpawnOptions, "service" | "user">): Promise<Inside>;
   /** The stages that `finishSetup` would run. Known only of a berth from `up` or `open`. */
   readonly pendingHooks: Stage[];
   /** Runs the hooks that have yet to succeed, then `postAttachCommand`. */

@@ -2,9 +2,11 @@ import type { Berth, RemoveOptions } from "./api.ts";
 import { Commands } from "./commands.ts";
 import type { Context } from "./context.ts";
 import { guarded } from "./failures.ts";
+import { berthFiles } from "./files.ts";
 import { infoOf } from "./info.ts";
 import type { MainContainer } from "./main-container.ts";
 import type { Observed } from "./observe.ts";
+import { forwardedPorts } from "./ports.ts";
 import { ContainerRecords } from "./records.ts";
 import { hasHooks, pendingStages } from "./stages.ts";
 
@@ -13,6 +15,7 @@ export function berthHandle(context: Context, observed: Observed, main?: MainCon
   const info = infoOf(observed, main);
   const commands = new Commands(context, observed, main);
   const teardown = () => import("./teardown.ts");
+  const detached = () => import("./detached.ts");
   const remove = (options: RemoveOptions = {}) =>
     guarded(options, async () => (await teardown()).removeBerth(context, observed, options));
   return {
@@ -25,10 +28,26 @@ export function berthHandle(context: Context, observed: Observed, main?: MainCon
         const { countShell } = await import("./shells.ts");
         const shell = await commands.spawn(undefined, options);
         if (commands.sideService(options.service)) return shell;
-        const stop = async (onlyMain: boolean) =>
-          (await teardown()).stopBerth(context, observed, { onEvent: options.onEvent }, onlyMain);
+        const stop = async (onlyMain: boolean) => {
+          // A detached program is a visit that has not ended.
+          if ((await (await detached()).list(commands, {}).catch(() => [])).length > 0) return;
+          await (await teardown()).stopBerth(context, observed, { onEvent: options.onEvent }, onlyMain);
+        };
         return countShell(shell, await commands.main(options), stop);
       }),
+    files: berthFiles(
+      (visitor) => commands.enter(visitor),
+      context.cwd,
+      (command, visitor) => commands.spawn(command, visitor),
+    ),
+    detached: {
+      start: (command, options = {}) =>
+        guarded(options, async () => (await detached()).start(commands, command, options)),
+      list: async (options = {}) => (await detached()).list(commands, options),
+      attach: async (options = {}) => (await detached()).attach(commands, options),
+    },
+    ports: forwardedPorts(context, commands),
+    enter: (options = {}) => commands.enter(options),
     get pendingHooks() {
       const stages = main ? [...pendingStages(main), ...(attached ? [] : ["postAttachCommand" as const])] : [];
       return stages.filter((stage) => main && hasHooks(main, stage));

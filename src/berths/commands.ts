@@ -1,10 +1,13 @@
 import { posix } from "node:path";
 import { didYouMean } from "../blueprint/suggest.ts";
 import { BerthError, hasCode } from "../errors.ts";
-import type { CallOptions } from "../events.ts";
+import { type CallOptions, taskFor } from "../events.ts";
+import type { Guest, GuestExec } from "../guest/guest.ts";
 import type { ExecRequest, Process } from "../runtime/runtime.ts";
 import type { ExecOptions, ExecResult, SpawnOptions } from "./api.ts";
 import type { Context } from "./context.ts";
+import { Entrance } from "./entrance.ts";
+import type { Inside } from "./inside.ts";
 import { fullName } from "./labels.ts";
 import { type MainContainer, openMain } from "./main-container.ts";
 import { type Member, type Observed, observeAgain } from "./observe.ts";
@@ -55,40 +58,71 @@ export class Commands {
     throw new BerthError("usage", `${fullName(this.berth)} has no service "${name}"`, { hint });
   }
 
-  async #request(command: string[] | undefined, options: SpawnOptions): Promise<[id: string, request: ExecRequest]> {
+  /** A command as it would run, and the way to where it would. Without a command, the user's shell. */
+  async #prepare(command: string[] | undefined, options: SpawnOptions): Promise<[Entrance, ExecRequest]> {
+    if (command?.length === 0)
+      throw new BerthError("usage", "There is no command to run", { hint: "Give a program and its arguments." });
     const side = this.sideService(options.service);
     if (!side) {
       const main = await this.main(options);
       const interior = await main.interior(options);
-      return [main.details.id, main.request(command ?? [interior.shell], interior, options)];
+      return [
+        main.entrance,
+        await main.withShared(main.request(command ?? [interior.shell], interior, options), options),
+      ];
     }
-    const details = await this.berth.runtime.containers.inspect(side.container.id);
+    const { runtime } = this.berth;
+    const details = await runtime.containers.inspect(side.container.id);
     if (details?.state !== "running") throw this.#notRunning(`Service ${side.service}`);
-    const { user, env, terminal, cwd } = options;
-    return [
-      details.id,
-      {
-        command: command ?? BEST_SHELL,
-        user,
-        env,
-        terminal,
-        cwd: cwd && posix.resolve(details.workingDir || "/", cwd),
-      },
-    ];
+    const { user, env, terminal, cwd = "." } = options;
+    const request = {
+      command: command ?? BEST_SHELL,
+      user,
+      env,
+      terminal,
+      cwd: posix.resolve(details.workingDir || "/", cwd),
+    };
+    return [new Entrance(this.#context, runtime, details), request];
+  }
+
+  /** Tries once more if the container has been replaced or restarted since it was last seen. */
+  async #following<T>(attempt: () => Promise<T>): Promise<T> {
+    try {
+      return await attempt();
+    } catch (error) {
+      if (!hasCode(error, "conflict", "not_found")) throw error;
+      await this.refresh();
+      return attempt();
+    }
+  }
+
+  /** The guest that would run a command, and that command. */
+  reach(command: string[] | undefined, options: SpawnOptions): Promise<{ guest: Guest; request: GuestExec }> {
+    return this.#following(async () => {
+      const [entrance, { user, ...request }] = await this.#prepare(command, options);
+      return { guest: await entrance.guest(user), request };
+    });
+  }
+
+  async enter(options: Pick<SpawnOptions, "service" | "user">): Promise<Inside> {
+    const { guest, request } = await this.reach(undefined, options);
+    const folder = request.cwd ?? "/";
+    const main = this.sideService(options.service) ? undefined : await this.main({});
+    if (main && (options.user ?? main.user) === main.user) {
+      const { home, shell } = await main.interior({});
+      return { guest, folder, home, shell };
+    }
+    const { lookInside } = await import("./interior.ts");
+    const look = { probe: "none", workspaceFolder: folder, containerEnv: {}, exec: guest.exec } as const;
+    const { home = "/", shell = "/bin/sh" } = (await lookInside(look, taskFor("probe", {}))) ?? {};
+    return { guest, folder, home, shell };
   }
 
   /** Without a command, the user's shell. */
   async spawn(command: string[] | undefined, options: SpawnOptions, stdin = true): Promise<Process> {
-    if (command?.length === 0)
-      throw new BerthError("usage", "There is no command to run", { hint: "Give a program and its arguments." });
-    const attempt = async (): Promise<Process> => {
-      const [id, request] = await this.#request(command, options);
-      return this.berth.runtime.containers.exec(id, { ...request, stdin });
-    };
-    const process = await attempt().catch(async (error: unknown) => {
-      if (!hasCode(error, "conflict", "not_found")) throw error;
-      await this.refresh();
-      return attempt();
+    const process = await this.#following(async () => {
+      const [entrance, request] = await this.#prepare(command, options);
+      return entrance.exec({ ...request, stdin });
     });
     killOnAbort(process, options.signal);
     return process;

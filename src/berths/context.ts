@@ -2,6 +2,7 @@ import { homedir, userInfo } from "node:os";
 import { resolve } from "node:path";
 import { hashOf } from "../blueprint/hash.ts";
 import { didYouMean } from "../blueprint/suggest.ts";
+import { DaemonLink } from "../daemon/link.ts";
 import { BerthError } from "../errors.ts";
 import { RUNTIME_NAMES, type RuntimeContext, type RuntimeName } from "../runtime/runtime.ts";
 import { type Environment, type Host, openHost } from "../sources/host.ts";
@@ -27,6 +28,7 @@ export interface Context extends RuntimeContext {
   /** The host user's ids, where files have such owners. */
   ids?: { uid: number; gid: number };
   runtimes: Runtimes;
+  daemon: DaemonLink;
 }
 
 function checkRuntime(name: string | undefined): RuntimeName | undefined {
@@ -57,5 +59,6 @@ export function createContext({ runtime, env = process.env, cwd = process.cwd() 
     scope: berthHome ? `home:${hashOf(berthHome, 16)}` : `user:${userName()}`,
     ids: uid === undefined || gid === undefined ? undefined : { uid, gid },
     runtimes: new Runtimes(base, checkRuntime(runtime ?? env.BERTH_RUNTIME)),
+    daemon: new DaemonLink(base),
   };
 }

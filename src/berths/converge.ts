@@ -10,7 +10,9 @@ import type { Plan } from "./plan.ts";
 import { checkSources, preparePlan } from "./prepare.ts";
 import type { MainFacts } from "./records.ts";
 import { settleLockfile } from "./resolve.ts";
+import { release } from "./serve.ts";
 import { serviceFailure } from "./service-failure.ts";
+import { usesGuest } from "./switches.ts";
 
 /** Time for a service that fails at once to be seen to have failed. It passes while the main one is entered. */
 const SETTLE_MS = 150;
@@ -62,6 +64,10 @@ export async function carryOut(job: Job, { blueprint }: Assessment, { steps, cle
   const { context, berth, options } = job;
   const existing = new Map([...berth.members].map(([service, { container }]) => [service, container.id]));
   const transaction = new Transaction(context, berth.runtime, options, existing);
+  // A container may publish a port that was forwarded until now.
+  if (existing.size > 0) await release(context, berth.id);
+  // The daemon starts while the containers do. If it cannot, its first real call says so.
+  if (usesGuest(context)) context.daemon.call("status", null).catch(() => {});
   try {
     await transaction.apply(steps);
     const starts = new Set(steps.flatMap((step) => (step.action === "start" ? step.service : [])));

@@ -3,6 +3,9 @@ import { BerthError, describeOrigin } from "../errors.ts";
 import type { Check } from "../runtime/runtime.ts";
 import { ancestors } from "../sources/repository.ts";
 import type { Context } from "./context.ts";
+import { fullName } from "./labels.ts";
+import { locate } from "./locate.ts";
+import { openMain } from "./main-container.ts";
 import { reportConfig } from "./report.ts";
 
 function checkFolder(name: string, path: string, { host }: Context): Check {
@@ -36,6 +39,23 @@ async function checkConfig(context: Context): Promise<Check[]> {
   }
 }
 
+/** Of this folder's berth, if that is running. What keeps it from being found is reported by the other checks. */
+async function checkGuest(context: Context): Promise<Check[]> {
+  const { berth } = await locate(context).catch(() => ({ berth: undefined }));
+  const main = berth && (await openMain(context, berth, {}));
+  if (!berth || main?.details.state !== "running") return [];
+  try {
+    await main.entrance.guest(main.execUser);
+    return [{ name: "guest", status: "ok", detail: `runs in ${fullName(berth)}` }];
+  } catch (error) {
+    if (!(error instanceof BerthError)) throw error;
+    const hint = `Commands go through the engine, and there are no forwarded ports, files or detached programs. ${error.hint ?? ""}`;
+    return [
+      { name: "guest", status: "warning", detail: `not in ${fullName(berth)}: ${error.message}`, hint: hint.trim() },
+    ];
+  }
+}
+
 const worked = (checks: Check[]): boolean => checks.length > 0 && checks.every(({ status }) => status !== "failed");
 const softened = (checks: Check[]): Check[] =>
   checks.map((check) => (check.status === "failed" ? { ...check, status: "warning" } : check));
@@ -63,5 +83,6 @@ export async function doctor(context: Context): Promise<Check[]> {
     checkFolder("cache folder", folders.cache, context),
     ...(await checkRuntimes(context)),
     ...(await checkConfig(context)),
+    ...(await checkGuest(context)),
   ];
 }

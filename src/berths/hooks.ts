@@ -59,10 +59,7 @@ async function runStage(
       async (command, task) => {
         log(`==> ${describeHook(hook, command)}\n`);
         const words = once ? marked(main, interior, stage, command, ids) : command.command;
-        const process = await main.runtime.containers.exec(
-          main.details.id,
-          main.request(words, interior, { env: hookEnv }),
-        );
+        const process = await main.exec(main.request(words, interior, { env: hookEnv }), call);
         const show = (text: string): void => {
           log(hideSecrets(text, hookEnv));
           task.output(hideSecrets(text, hookEnv));

@@ -3,17 +3,20 @@ import { hashOf } from "../blueprint/hash.ts";
 import { originOf } from "../blueprint/layers.ts";
 import { isInside } from "../blueprint/paths.ts";
 import type { Session } from "../blueprint/session.ts";
+import type { Served } from "../daemon/protocol.ts";
 import { BerthError } from "../errors.ts";
 import { type CallOptions, taskFor } from "../events.ts";
-import type { ContainerDetails, ExecRequest, Runtime } from "../runtime/runtime.ts";
+import type { ContainerDetails, ExecRequest, Process, Runtime } from "../runtime/runtime.ts";
 import { devcontainerSource } from "../sources/devcontainer/source.ts";
 import type { Source } from "../sources/source.ts";
 import { Value } from "../sources/value.ts";
 import type { Interop, SpawnOptions } from "./api.ts";
 import type { Context } from "./context.ts";
+import { Entrance } from "./entrance.ts";
 import type { Observed } from "./observe.ts";
 import { inheritedOf, metadataOf, sourceOf } from "./project.ts";
 import { ContainerRecords, type Interior, type MainFacts } from "./records.ts";
+import { notServed, serve } from "./serve.ts";
 
 export interface MainInput {
   context: Context;
@@ -22,6 +25,8 @@ export interface MainInput {
   facts: MainFacts;
   source: Source;
   interop?: Interop;
+  /** Without it, no port is forwarded and nothing of the user's is shared. */
+  berth?: Observed;
 }
 
 /** The container that people work in, with the session that today's config describes. */
@@ -37,8 +42,17 @@ export class MainContainer {
   readonly user: string;
   /** Empty if commands are to start in the user's home. */
   readonly folder: string;
+  readonly entrance: Entrance;
+  readonly #serve: (call: CallOptions, term?: string) => Promise<Served>;
+  readonly #call: CallOptions;
+  /** The variables that lead to what is shared, by terminal type. */
+  readonly #shared = new Map<string | undefined, Record<string, string>>();
 
-  constructor({ context, runtime, details, facts, source, interop = {} }: MainInput, call: CallOptions) {
+  constructor({ context, runtime, details, facts, source, interop = {}, berth }: MainInput, call: CallOptions) {
+    this.entrance = new Entrance(context, runtime, details);
+    this.#serve = async (asker, term) =>
+      berth ? serve(context, berth, this, asker, term) : notServed("It is no berth");
+    this.#call = { onEvent: call.onEvent };
     this.runtime = runtime;
     this.details = details;
     this.source = source;
@@ -64,7 +78,7 @@ export class MainContainer {
   }
 
   /** Only a user that the config names is passed on, so that the container's own keeps its groups. */
-  get #execUser(): string | undefined {
+  get execUser(): string | undefined {
     return this.session.settings.values.remoteUser;
   }
 
@@ -78,8 +92,7 @@ export class MainContainer {
 
     const task = taskFor("probe", call);
     const { lookInside } = await import("./interior.ts");
-    const exec = (request: ExecRequest) =>
-      this.runtime.containers.exec(details.id, { ...request, user: this.#execUser });
+    const exec = (request: ExecRequest) => this.entrance.exec({ ...request, user: this.execUser });
     const found = await lookInside(
       { probe, workspaceFolder: this.folder, repository: this.#repository, containerEnv: details.env, exec },
       task,
@@ -124,11 +137,31 @@ export class MainContainer {
     const unset = entries.flatMap(([name, value]) => (value === null ? ["-u", name] : []));
     return {
       command: unset.length > 0 ? ["env", ...unset, ...command] : command,
-      user: options.user ?? this.#execUser,
+      user: options.user ?? this.execUser,
       cwd: posix.resolve(interior.hasWorkspace ? this.folder : interior.home, options.cwd ?? "."),
       env: Object.fromEntries(entries.filter((entry): entry is [string, string] => entry[1] !== null)),
       terminal: options.terminal,
     };
+  }
+
+  /** Has the daemon keep up the berth's ports and what it shares. */
+  async serve(call: CallOptions, term?: string): Promise<Served> {
+    const served = await this.#serve(call, term);
+    const unset = Object.entries(served.env).filter(([name]) => !Object.hasOwn(this.details.env, name));
+    if (!served.guestFailure) this.#shared.set(term, Object.fromEntries(unset));
+    return served;
+  }
+
+  /** What is shared belongs to the remote user, and gives way to whatever else sets the same variable. */
+  async withShared(request: ExecRequest, call = this.#call): Promise<ExecRequest> {
+    const term = request.terminal && request.env?.TERM;
+    if (!this.#shared.has(term)) await this.serve(call, term);
+    if (request.user !== this.execUser && request.user !== this.user) return request;
+    return { ...request, user: this.execUser, env: { ...this.#shared.get(term), ...request.env } };
+  }
+
+  async exec(request: ExecRequest, call?: CallOptions): Promise<Process> {
+    return this.entrance.exec(await this.withShared(request, call));
   }
 }
 
@@ -168,5 +201,5 @@ export async function openMain(
   const details = berth.main && (await berth.runtime.containers.inspect(berth.main.container.id));
   if (!berth.main || !details) return undefined;
   const read = source ? { source, facts: berth.main.main } : sourceOrLabel(context, berth, berth.main.main, call);
-  return new MainContainer({ context, runtime: berth.runtime, details, ...read, interop: call.interop }, call);
+  return new MainContainer({ context, runtime: berth.runtime, berth, details, ...read, interop: call.interop }, call);
 }

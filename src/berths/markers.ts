@@ -69,10 +69,7 @@ export async function markedStages(main: MainContainer, interior: Interior, stag
   if (stages.length === 0) return [];
   const files = stages.map((stage) => posix.join(markerFolder(main, interior), `.${stage}Marker`));
   const script = 'for file; do stamp=; read -r stamp <"$file"; echo "$stamp"; done';
-  const process = await main.runtime.containers.exec(
-    main.details.id,
-    main.request(["/bin/sh", "-c", script, "berth", ...files], interior),
-  );
+  const process = await main.entrance.exec(main.request(["/bin/sh", "-c", script, "berth", ...files], interior));
   process.stderr.resume();
   const [{ text }] = await Promise.all([collect(process.stdout, 4096), process.exitCode]);
   const stamps = text.split("\n");

@@ -24,6 +24,8 @@ export interface SpecInput {
 export interface LateFacts {
   image?: ImageDetails;
   replaced?: ContainerDetails;
+  /** Where the guest runs from. */
+  guest?: Mount;
   containerOf(service: string): string;
 }
 
@@ -141,7 +143,7 @@ export function finishSpec(spec: ContainerSpec, session: SessionSettings | undef
     volumesFrom: spec.volumesFrom?.map((text) =>
       text.replace(/^service:([^:]+)/, (_, service) => late.containerOf(service)),
     ),
-    mounts: [...others, ...kept],
+    mounts: [...others, ...kept, ...(late.guest ? [late.guest] : [])],
     labels: { ...spec.labels, [LABEL.keptVolumes]: JSON.stringify(kept.map(({ source }) => source)) },
   };
 }

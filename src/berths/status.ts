@@ -9,6 +9,7 @@ import { infoOf } from "./info.ts";
 import { type MainContainer, openMain } from "./main-container.ts";
 import type { Observed } from "./observe.ts";
 import { blueprintOf, sourceOf } from "./project.ts";
+import { hasBeenServed } from "./serve.ts";
 import { hasHooks, pendingStages } from "./stages.ts";
 
 export function setupOf(main: MainContainer | undefined): Pick<BerthStatus, "setup" | "setupFailure"> {
@@ -46,5 +47,10 @@ async function changesOf(
 
 export async function statusOf(context: Context, berth: Observed, call: CallOptions): Promise<BerthStatus> {
   const main = await openMain(context, berth, {});
-  return { ...infoOf(berth, main), changes: await changesOf(context, berth, main, call), ...setupOf(main) };
+  const isServed = main?.details.state === "running" && hasBeenServed(context, berth);
+  const [changes, served] = await Promise.all([
+    changesOf(context, berth, main, call),
+    isServed ? main.serve(call) : undefined,
+  ]);
+  return { ...infoOf(berth, main), changes, ...setupOf(main), forwards: served?.forwards ?? [] };
 }

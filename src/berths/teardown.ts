@@ -7,8 +7,10 @@ import { COMPOSE_LABEL, fullName, LABEL } from "./labels.ts";
 import { type Member, type Observed, observeAgain } from "./observe.ts";
 import { stackNameOf } from "./project.ts";
 import { adoptionOf, withBerthLock } from "./records.ts";
+import { release } from "./serve.ts";
 import { keptVolumeNames } from "./specs.ts";
 import { type Step, summarize } from "./steps.ts";
+import { sharingRecord } from "./switches.ts";
 
 /** Those that depend on others go first. Of another tool's containers, only the main one is known to. */
 function levelOf({ container, main, foreign }: Member): number {
@@ -75,7 +77,9 @@ async function carryOut(
 ): Promise<PlannedStep[]> {
   const work = async (): Promise<PlannedStep[]> => {
     const steps = await planFor(await observeAgain(context, berth));
-    if (!options.dryRun) await new Transaction(context, berth.runtime, options).apply(steps);
+    if (options.dryRun) return steps.map(summarize);
+    await new Transaction(context, berth.runtime, options).apply(steps);
+    await release(context, berth.id);
     return steps.map(summarize);
   };
   return options.dryRun ? work() : withBerthLock(context, berth, options, work);
@@ -118,6 +122,8 @@ async function planRemoval(berth: Observed, { volumes = false, adopted }: Remove
 
 export async function removeBerth(context: Context, berth: Observed, options: RemoveOptions): Promise<PlannedStep[]> {
   const steps = await carryOut(context, berth, options, (now) => planRemoval(now, options));
-  if (!options.dryRun) adoptionOf(context, berth.id).remove();
+  if (options.dryRun) return steps;
+  await release(context, berth.id, true);
+  for (const record of [adoptionOf(context, berth.id), sharingRecord(context, berth.id)]) record.remove();
   return steps;
 }

@@ -14,7 +14,9 @@ import { type Observed, observeAgain } from "./observe.ts";
 import { plan } from "./plan.ts";
 import { claimProjectName } from "./project-names.ts";
 import { lockVisibly, withBerthLock } from "./records.ts";
+import { warnOfPorts } from "./serve.ts";
 import { hasHooks, pendingStages, readyStage, stagesUpTo } from "./stages.ts";
+import { rememberSharing } from "./switches.ts";
 
 export interface Arrived {
   berth: Observed;
@@ -111,6 +113,8 @@ export async function up(
     });
 
   const arrived = { berth: job.berth, main };
+  rememberSharing(context, job.berth.id, options.share);
+  warnOfPorts(main.session, await main.serve(options), just === "created", options);
   const wanted = options.interop?.lastStage ?? (options.wait === "ready" ? readyStage(main) : "postAttachCommand");
   await setUp(arrived, wanted === "postAttachCommand" && !attach ? "postStartCommand" : wanted, options, just);
   return { ...arrived, just, attached: attach && wanted === "postAttachCommand" };

@@ -10,6 +10,18 @@ export const COMMANDS: Record<string, CommandEntry> = {
     load: () => import("./commands/run.ts"),
     runsCommand: true,
   },
+  attach: {
+    summary: "Return to a detached shell or command",
+    load: () => import("./commands/attach.ts"),
+    runsCommand: true,
+  },
+  forward: { summary: "Forward a berth's port to the host", load: () => import("./commands/forward.ts") },
+  ssh: {
+    summary: "Reach a berth with ssh, or set ssh up to reach every berth",
+    load: () => import("./commands/ssh.ts"),
+    runsCommand: true,
+  },
+  cp: { summary: "Copy files into or out of a berth", load: () => import("./commands/cp.ts") },
   ls: { summary: "List berths", load: () => import("./commands/ls.ts") },
   status: {
     summary: "Show a berth's state, and what has changed in its config",
@@ -28,6 +40,10 @@ export const COMMANDS: Record<string, CommandEntry> = {
   doctor: {
     summary: "Check this machine, and say how to fix what is wrong",
     load: () => import("./commands/doctor.ts"),
+  },
+  daemon: {
+    summary: "Show or stop the process that holds ports and guests",
+    load: () => import("./commands/daemon.ts"),
   },
   devcontainer: {
     summary: "Stand in for the devcontainer CLI, with its flags and its JSON",

@@ -1,6 +1,6 @@
 import { relative } from "node:path";
 import type { Command } from "commander";
-import type { Berth, SpawnOptions } from "../berths/api.ts";
+import type { Berth, DetachOptions, SpawnOptions } from "../berths/api.ts";
 import { isInside } from "../blueprint/paths.ts";
 import { BerthError } from "../errors.ts";
 import { trustFrom } from "./ask.ts";
@@ -14,11 +14,15 @@ export interface EnterFlags extends AttachFlags {
   service?: string;
   env?: string[];
   trust?: boolean;
+  detach?: boolean;
+  as?: string;
 }
 
 export function declareEnterFlags(command: Command): Command {
   return declareAttachFlags(command.argument(...BERTH_ARGUMENT))
     .option("-e, --env <name[=value]>", "set a variable, or pass on the host's (repeatable)", repeated)
+    .option("-d, --detach", "leave it running, for `berth attach`, and print its name")
+    .addOption(command.createOption("--as <name>", "detach it under this name").implies({ detach: true }))
     .option(...SERVICE_FLAG)
     .option(...TRUST_FLAG);
 }
@@ -56,4 +60,14 @@ export async function enter(
   const workdir =
     flags.workdir ?? (service === undefined || service === berth.service ? sameFolder(berth, invocation) : undefined);
   return { berth, options: { ...spawnOptions({ ...flags, workdir }, env), service, onEvent: invocation.call.onEvent } };
+}
+
+export async function detach(
+  berth: Berth,
+  command: string[] | undefined,
+  options: DetachOptions,
+  invocation: Invocation,
+): Promise<undefined> {
+  const name = await berth.detached.start(command, options);
+  return invocation.report(name, () => name);
 }

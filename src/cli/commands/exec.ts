@@ -1,14 +1,15 @@
 import type { Command } from "commander";
 import { attach } from "../attach.ts";
-import { declareEnterFlags, type EnterFlags, enter } from "../enter.ts";
+import { declareEnterFlags, detach, type EnterFlags, enter } from "../enter.ts";
 import type { Invocation } from "../invocation.ts";
 
 export function declare(command: Command): void {
   declareEnterFlags(command).usage("[options] [berth] -- <command...>");
 }
 
-export async function run(flags: EnterFlags, invocation: Invocation): Promise<number> {
+export async function run(flags: EnterFlags, invocation: Invocation): Promise<number | undefined> {
   const command = invocation.userCommand();
   const { berth, options } = await enter(flags, invocation, "all");
+  if (flags.detach) return detach(berth, command, { ...options, name: flags.as }, invocation);
   return attach(await berth.spawn(command, options), options, invocation);
 }

@@ -2,18 +2,19 @@ import type { Command } from "commander";
 import { BerthError } from "../../errors.ts";
 import { attach } from "../attach.ts";
 import { finishInBackground } from "../background.ts";
-import { declareEnterFlags, type EnterFlags, enter } from "../enter.ts";
+import { declareEnterFlags, detach, type EnterFlags, enter } from "../enter.ts";
 import type { Invocation } from "../invocation.ts";
 
 export function declare(command: Command): void {
   declareEnterFlags(command);
 }
 
-export async function run(flags: EnterFlags, invocation: Invocation): Promise<number> {
+export async function run(flags: EnterFlags, invocation: Invocation): Promise<number | undefined> {
   if (invocation.hasUserCommand) {
     throw new BerthError("usage", "shell takes no command", { hint: "`berth exec -- COMMAND` runs one." });
   }
-  const { berth, options } = await enter(flags, invocation, "ready");
+  const { berth, options } = await enter({ ...flags, tty: flags.tty ?? flags.detach }, invocation, "ready");
   await finishInBackground(berth, invocation);
+  if (flags.detach) return detach(berth, undefined, { ...options, name: flags.as }, invocation);
   return attach(await berth.shell(options), options, invocation);
 }

@@ -2,7 +2,7 @@ import type { Command } from "commander";
 import type { BerthStatus } from "../../berths/api.ts";
 import { BERTH_ARGUMENT, JSON_FLAG } from "../flags.ts";
 import type { Invocation } from "../invocation.ts";
-import { changeLines, portsOf } from "../output/berths.ts";
+import { changeLines, forwardLine, portsOf } from "../output/berths.ts";
 import { inert, shortPath, table } from "../output/text.ts";
 
 export function declare(command: Command): void {
@@ -18,6 +18,7 @@ function describe(status: BerthStatus): string {
     ["Config", status.configFile ? shortPath(status.configFile) : "none"],
     ["Workspace", `${status.workspaceFolder}, as ${status.remoteUser}`],
     ["Set-up", status.setup],
+    ...status.forwards.map((forward, index) => [index === 0 ? "Ports" : "", forwardLine(forward, status)]),
   ]);
   const rows = services.map((one) => [one.name, one.state, one.containerName, one.image ?? "", portsOf(one).join(" ")]);
   const changed = `The config has changed:\n${changeLines(changes, services.length > 1)}\n\`berth up --yes\` replaces the containers that differ.`;

@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import type { UpOptions } from "../../berths/api.ts";
 import type { Change } from "../../berths/changes.ts";
+import type { Sharing } from "../../daemon/protocol.ts";
 import { replaceFrom } from "../ask.ts";
 import { finishInBackground } from "../background.ts";
 import {
@@ -15,24 +16,39 @@ import {
   projectOptions,
 } from "../flags.ts";
 import type { Invocation } from "../invocation.ts";
-import { reachLines, stepLines, summary } from "../output/berths.ts";
+import { forwardLine, reachLines, stepLines, summary } from "../output/berths.ts";
 
-export interface UpFlags extends ProjectFlags, ImageFlags {
+export interface UpFlags extends ProjectFlags, ImageFlags, Partial<Sharing> {
   fresh?: boolean;
   yes?: boolean;
   wait?: boolean;
   dryRun?: boolean;
 }
 
+const SHARED = {
+  "ssh-agent": "your ssh-agent",
+  "git-identity": "git's name and email",
+  "git-credentials": "git's logins",
+  terminfo: "your terminal's description",
+  browser: "your browser",
+};
+
 export function declareUpFlags(command: Command): Command {
-  return declareImageFlags(declareAdditions(declareSelection(command)))
+  declareImageFlags(declareAdditions(declareSelection(command)));
+  for (const [flag, what] of Object.entries(SHARED)) {
+    command.addOption(command.createOption(`--${flag}`).hideHelp());
+    command.option(`--no-${flag}`, `keep ${what} from the berth, until --${flag}`);
+  }
+  return command
     .option("--fresh", "replace the container, and keep its volumes")
     .option("-y, --yes", "replace the containers whose config has changed, without asking")
     .option(...DRY_RUN_FLAG);
 }
 
 export function upOptions(flags: UpFlags, invocation: Invocation): UpOptions {
-  return { ...projectOptions(flags, invocation), ...imageOptions(flags, invocation), fresh: flags.fresh };
+  const { fresh, sshAgent, gitIdentity, gitCredentials, terminfo, browser } = flags;
+  const share = { sshAgent, gitIdentity, gitCredentials, terminfo, browser };
+  return { ...projectOptions(flags, invocation), ...imageOptions(flags, invocation), fresh, share };
 }
 
 export async function showPlan(options: UpOptions, invocation: Invocation): Promise<undefined> {
@@ -63,5 +79,8 @@ export async function run(flags: UpFlags, invocation: Invocation): Promise<undef
     wait: flags.wait ? "all" : "ready",
   });
   await finishInBackground(berth, invocation);
-  return invocation.report({ ...berth.toJSON(), changes }, () => summary(berth));
+  const forwards = await berth.ports.list();
+  return invocation.report({ ...berth.toJSON(), changes, forwards }, () =>
+    [summary(berth), ...forwards.map((forward) => `  ${forwardLine(forward, berth)}`)].join("\n"),
+  );
 }

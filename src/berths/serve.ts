@@ -1,0 +1,88 @@
+import { originOf } from "../blueprint/layers.ts";
+import type { Session } from "../blueprint/session.ts";
+import { storedBerth } from "../daemon/profiles.ts";
+import type { Profile, Served } from "../daemon/protocol.ts";
+import { BerthError } from "../errors.ts";
+import { type CallOptions, taskFor } from "../events.ts";
+import type { ContainerDetails } from "../runtime/runtime.ts";
+import type { Context } from "./context.ts";
+import type { Entrance } from "./entrance.ts";
+import { fullName } from "./labels.ts";
+import type { Observed } from "./observe.ts";
+import { GUEST_IS_OFF, sharingOf, usesGuest } from "./switches.ts";
+
+// What the daemon keeps up for a running berth: its ports, and what it shares of the user's.
+
+interface Main {
+  details: ContainerDetails;
+  session: Session;
+  entrance: Entrance;
+  execUser?: string;
+}
+
+function profileOf(context: Context, berth: Observed, { details, session, entrance, execUser }: Main): Profile {
+  const { forwardPorts, portsAttributes, otherPortsAttributes } = session.settings.values;
+  return {
+    berthId: berth.id,
+    name: fullName(berth),
+    hostFolder: berth.folder,
+    main: entrance.target(execUser),
+    mainService: berth.main?.service ?? "",
+    services: Object.fromEntries([...berth.members].map(([service, { container }]) => [service, container.id])),
+    ports: { forwardPorts, portsAttributes, otherPortsAttributes },
+    published: details.ports.flatMap(({ containerPort, hostPort, protocol }) =>
+      protocol === "tcp" && Number(hostPort) ? { port: containerPort, hostPort: Number(hostPort) } : [],
+    ),
+    sharing: sharingOf(context, berth.id),
+  };
+}
+
+export function notServed(guestFailure: string): Served {
+  return { guestFailure, env: {}, forwards: [], warnings: [] };
+}
+
+/** A berth is still of use without a guest or a daemon, so their failure is a result. */
+export async function serve(
+  context: Context,
+  berth: Observed,
+  main: Main,
+  call: CallOptions,
+  term?: string,
+): Promise<Served> {
+  if (!usesGuest(context)) return notServed(GUEST_IS_OFF);
+  const served = await context.daemon
+    .call("serve", { profile: profileOf(context, berth, main), term })
+    .catch((error: unknown) => (error instanceof BerthError ? notServed(error.message) : Promise.reject(error)));
+  for (const warning of served.warnings) call.onEvent?.({ type: "warning", ...warning });
+  return served;
+}
+
+/** Says what the config asks of its ports in vain. What cannot change is said only of a new container. */
+export function warnOfPorts({ settings }: Session, { guestFailure }: Served, isNew: boolean, call: CallOptions): void {
+  const { warn } = taskFor("ports", call);
+  const { forwardPorts: [first] = [], portsAttributes = {} } = settings.values;
+  if (guestFailure && first) {
+    const origin = originOf(settings, "forwardPorts", first);
+    warn({ message: `No port is forwarded. ${guestFailure}`, origin, hint: "Publish them with -p instead." });
+  }
+  for (const key of Object.keys(isNew ? portsAttributes : {}).filter((one) => !/^([\w.-]+:|\d+-)?\d+$/.test(one))) {
+    const origin = originOf(settings, "portsAttributes", key);
+    warn({
+      message: `The portsAttributes of "${key}" have no effect`,
+      origin,
+      hint: "Name a port or a range of ports.",
+    });
+  }
+}
+
+/** Merely looking at another tool's container must not put a guest into it. */
+export function hasBeenServed({ daemon }: Context, berth: Observed): boolean {
+  return storedBerth(daemon.files, berth.id).read()?.profile.main.containerId === berth.main?.container.id;
+}
+
+/** Frees a berth's ports on the host. `forget` also drops those that the user added. */
+export async function release({ daemon }: Context, berthId: string, forget = false): Promise<void> {
+  // A daemon that cannot be reached lets go by itself when the container stops.
+  await daemon.callIfRunning("release", { berthId, forget }).catch(() => {});
+  if (forget) storedBerth(daemon.files, berthId).remove();
+}

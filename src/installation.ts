@@ -1,0 +1,22 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+
+/** The build puts package.json's version here. */
+declare const BERTH_VERSION: string;
+
+export const VERSION: string = BERTH_VERSION;
+
+/** The path of a file under dist/. This module runs from a folder in there or, in tests, from src/. */
+export function builtFile(path: string): string {
+  const folder = typeof __dirname === "string" ? __dirname : fileURLToPath(new URL(".", import.meta.url));
+  return join(folder, folder.replace(/\/$/, "").endsWith("/src") ? "../dist" : "..", path);
+}
+
+let stamp: string | undefined;
+
+/** The version, and a hash of the daemon and the guest. Two installations from git may differ only in that. */
+export function buildStamp(): string {
+  stamp ??= readFileSync(builtFile("stamp"), "utf8").trim();
+  return stamp;
+}

@@ -1,0 +1,271 @@
+import type { Socket } from "node:net";
+import type { Duplex } from "node:stream";
+import type { StoredBerth } from "../../daemon/profiles.ts";
+import type { Forward, PortRequest, Profile } from "../../daemon/protocol.ts";
+import { BerthError, hasCode, messageOf } from "../../errors.ts";
+import type { Warning } from "../../events.ts";
+import type { Guest } from "../../guest/guest.ts";
+import { type LoopbackListener, listenOnLoopback } from "./loopback.ts";
+import { attributesFor, candidatePorts, loopbackPort } from "./port-rules.ts";
+import { splice } from "./splice.ts";
+
+/** A container decides what it listens on, so what it can take of the host is bounded. */
+const MAX_FOUND_PORTS = 100;
+
+export interface Surroundings {
+  profile(): Profile;
+  /** The main service's, for a name that is no service. */
+  guestOf(service: string): Promise<Guest>;
+  open(url: string): Promise<void>;
+  onChange(): void;
+}
+
+interface Entry extends Pick<Forward, "service" | "port" | "hostPort" | "source"> {
+  close(): void;
+}
+
+/** One berth's ports on the host. They stay open while its guest is away, so that no one else takes them. */
+export class Forwards {
+  readonly memory: Omit<StoredBerth, "profile">;
+  /** Its ports are the host's own already. */
+  onHostNetwork = false;
+  readonly #around: Surroundings;
+  #entries: Entry[] = [];
+  #listening = new Map<number, string>();
+  #applied = "";
+  #warnings: Warning[] = [];
+  /** Found ports that the user has closed, and ports whose page has been opened. */
+  readonly #dismissed = new Set<number>();
+  readonly #opened = new Set<number>();
+  #queue: Promise<unknown> = Promise.resolve();
+  #closed = false;
+
+  constructor(memory: Omit<StoredBerth, "profile">, around: Surroundings) {
+    this.memory = memory;
+    this.#around = around;
+  }
+
+  /** Changes take turns, so that two of them never open the same port twice. */
+  #inTurn<T>(change: () => Promise<T>): Promise<T> {
+    const done = this.#queue.then(change);
+    this.#queue = done.catch(() => {});
+    return done;
+  }
+
+  #serviceOf(host: string | undefined): string {
+    return host === undefined || host === "localhost" || host === "127.0.0.1"
+      ? this.#around.profile().mainService
+      : host;
+  }
+
+  #attributes(service: string, port: number) {
+    const { ports, mainService } = this.#around.profile();
+    return attributesFor(ports, port, service === mainService ? undefined : service);
+  }
+
+  #describe({ service, port, hostPort, source }: Entry): Forward {
+    const { label, protocol = "http" } = this.#attributes(service, port);
+    return { service, port, hostPort, url: `${protocol}://localhost:${hostPort}`, label, source };
+  }
+
+  list(): Forward[] {
+    return this.#entries.map((entry) => this.#describe(entry)).sort((a, b) => a.hostPort - b.hostPort);
+  }
+
+  takeWarnings(): Warning[] {
+    return this.#warnings.splice(0);
+  }
+
+  /** From inside the service itself, so that a server on its localhost is reached; else by its name. */
+  async #dial(service: string, port: number): Promise<Duplex> {
+    const { mainService, services } = this.#around.profile();
+    const byName = async () => (await this.#around.guestOf(mainService)).dial({ host: service, port });
+    if (service === mainService) {
+      return (await this.#around.guestOf(service)).dial({ host: this.#listening.get(port) ?? "localhost", port });
+    }
+    if (!Object.hasOwn(services, service)) return byName();
+    return this.#around
+      .guestOf(service)
+      .then((guest) => guest.dial({ host: "localhost", port }))
+      .catch(byName);
+  }
+
+  /** Where the host can reach a port without any help. */
+  #directPort(service: string, port: number): number | undefined {
+    const { mainService, published } = this.#around.profile();
+    if (service !== mainService) return undefined;
+    return this.onHostNetwork ? port : published.find((one) => one.port === port)?.hostPort;
+  }
+
+  /** An engine on this machine holds a port that it publishes. If the port is free here, the engine is elsewhere. */
+  async #listenUnlessDirect(port: number, onConnection: (socket: Socket) => void): Promise<LoopbackListener> {
+    const direct = { port, close() {} };
+    return this.onHostNetwork ? direct : listenOnLoopback([port], onConnection).catch(() => direct);
+  }
+
+  async #open({ port, hostPort: asked, service: host }: PortRequest, source: Entry["source"]): Promise<Entry> {
+    const service = this.#serviceOf(host);
+    const same = this.#entries.find(
+      (one) => one.service === service && one.port === port && (!asked || one.hostPort === asked),
+    );
+    if (same) return Object.assign(same, same.source === "auto" && { source });
+
+    const direct = this.#directPort(service, port);
+    const key = `${service}:${port}${asked ? `:${asked}` : ""}`;
+    const wanted = asked ?? port;
+    const ports = this.#attributes(service, port).requireLocalPort
+      ? [wanted]
+      : candidatePorts(wanted, this.memory.hostPorts[key]);
+    const onConnection = (socket: Socket): void => {
+      socket.on("error", () => {});
+      this.#dial(service, port).then(
+        (inside) => splice(socket, inside),
+        () => socket.destroy(),
+      );
+    };
+    const listener =
+      direct && (!asked || asked === direct)
+        ? await this.#listenUnlessDirect(direct, onConnection)
+        : await listenOnLoopback(ports, onConnection);
+    const entry = { service, port, hostPort: listener.port, source, close: listener.close };
+    if (this.#closed) listener.close();
+    else this.#entries.push(entry);
+    if (source !== "auto") this.memory.hostPorts[key] = listener.port;
+    if (wanted && listener.port !== wanted && !direct && source !== "manual") {
+      this.#warn({ message: `Port ${wanted} is not free on the host, so ${key} is at localhost:${listener.port}` });
+    }
+    return entry;
+  }
+
+  #warn(warning: Warning): void {
+    this.#warnings = [...this.#warnings.filter(({ message }) => message !== warning.message), warning].slice(-20);
+  }
+
+  async #tryOpen(request: PortRequest, source: Entry["source"]): Promise<Entry | undefined> {
+    try {
+      return await this.#open(request, source);
+    } catch (error) {
+      const hint = hasCode(error, "conflict") ? "End what uses it, or set requireLocalPort to false." : undefined;
+      this.#warn({ message: `${messageOf(error)}, so it is not forwarded`, hint });
+      return undefined;
+    }
+  }
+
+  #drop(unwanted: (entry: Entry) => boolean): void {
+    for (const entry of this.#entries.filter(unwanted)) entry.close();
+    this.#entries = this.#entries.filter((entry) => !unwanted(entry));
+  }
+
+  /** Opens what the config and the user ask for, and closes what the config no longer does. */
+  applyConfig(): Promise<void> {
+    return this.#inTurn(async () => {
+      const { ports } = this.#around.profile();
+      if (this.#applied === JSON.stringify(ports)) return;
+      const wanted = (ports.forwardPorts ?? []).map(({ host, port }) => ({ service: this.#serviceOf(host), port }));
+      this.#drop(
+        (one) =>
+          one.source === "config" && !wanted.some(({ service, port }) => one.service === service && one.port === port),
+      );
+      const opened = [];
+      for (const request of wanted) opened.push(await this.#tryOpen(request, "config"));
+      for (const request of this.memory.manual) opened.push(await this.#tryOpen(request, "manual"));
+      // A port that could not be had is tried again by the next command.
+      this.#applied = opened.every(Boolean) ? JSON.stringify(ports) : "";
+      await this.#follow();
+    });
+  }
+
+  add(request: PortRequest): Promise<Forward> {
+    return this.#inTurn(async () => {
+      const entry = await this.#open(request, "manual");
+      if (!this.memory.manual.some((one) => JSON.stringify(one) === JSON.stringify(request)))
+        this.memory.manual.push(request);
+      this.#around.onChange();
+      return this.#describe(entry);
+    });
+  }
+
+  remove(hostPort: number): Forward {
+    const entry = this.#entries.find((one) => one.hostPort === hostPort);
+    if (!entry || entry.source === "config") {
+      const hint = entry ? 'Take it out of "forwardPorts".' : "`berth status` lists the forwarded ports.";
+      throw new BerthError(
+        entry ? "conflict" : "not_found",
+        `Port ${hostPort} is ${entry ? "the config's" : "not forwarded"}`,
+        { hint },
+      );
+    }
+    const isThat = ({ service, port }: PortRequest) =>
+      this.#serviceOf(service) === entry.service && port === entry.port;
+    this.memory.manual = this.memory.manual.filter((one) => !isThat(one));
+    if (entry.service === this.#serviceOf(undefined)) this.#dismissed.add(entry.port);
+    this.#drop((one) => one === entry);
+    this.#around.onChange();
+    return this.#describe(entry);
+  }
+
+  #mayFind(port: number): boolean {
+    const hasRoom = this.#entries.filter(({ source }) => source === "auto").length < MAX_FOUND_PORTS;
+    return (
+      hasRoom &&
+      !this.#dismissed.has(port) &&
+      this.#attributes(this.#serviceOf(undefined), port).onAutoForward !== "ignore"
+    );
+  }
+
+  /** Makes the found ports match those that are open inside. */
+  async #follow(): Promise<void> {
+    const service = this.#serviceOf(undefined);
+    this.#drop(
+      ({ source, port }) =>
+        source === "auto" && (!this.#listening.has(port) || this.#attributes(service, port).onAutoForward === "ignore"),
+    );
+    for (const port of this.#listening.keys()) {
+      const known = this.#entries.find((one) => one.service === service && one.port === port);
+      const entry = known ?? (this.#mayFind(port) ? await this.#tryOpen({ port }, "auto") : undefined);
+      if (!entry || this.#opened.has(port) || !this.#attributes(service, port).onAutoForward?.startsWith("open"))
+        continue;
+      this.#opened.add(port);
+      this.#around.open(this.#describe(entry).url).catch(() => {});
+    }
+    for (const port of this.#opened) {
+      if (!this.#listening.has(port) && this.#attributes(service, port).onAutoForward !== "openBrowserOnce")
+        this.#opened.delete(port);
+    }
+  }
+
+  async watch(guest: Guest, signal: AbortSignal): Promise<void> {
+    if (this.onHostNetwork) return;
+    try {
+      for await (const ports of guest.watchPorts(signal)) {
+        this.#listening = new Map(ports.slice(0, 10 * MAX_FOUND_PORTS).map(({ port, host }) => [port, host]));
+        await this.#inTurn(() => this.#follow());
+      }
+    } catch {
+      // The guest is gone. The next one is watched anew.
+    }
+  }
+
+  /**
+   * A URL from inside, as the host must open it. A login's callback port is forwarded first, since the browser may
+   * come back to it before it has been found.
+   */
+  reachable(text: string): Promise<string> {
+    const url = new URL(text);
+    return this.#inTurn(async () => {
+      for (const mentioned of [text, ...url.searchParams.values()].slice(0, 32)) {
+        const port = loopbackPort(mentioned);
+        if (!port || !this.#mayFind(port)) continue;
+        this.#listening.set(port, this.#listening.get(port) ?? "localhost");
+        const entry = await this.#tryOpen({ port }, "auto");
+        if (entry && mentioned === text) url.port = String(entry.hostPort);
+      }
+      return url.href;
+    });
+  }
+
+  close(): void {
+    this.#closed = true;
+    this.#drop(() => true);
+  }
+}

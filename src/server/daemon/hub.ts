@@ -1,0 +1,70 @@
+import { existsSync, readdirSync } from "node:fs";
+import type { DaemonFiles } from "../../daemon/address.ts";
+import { storedBerth } from "../../daemon/profiles.ts";
+import type { DaemonStatus, Profile, Served } from "../../daemon/protocol.ts";
+import { BerthError } from "../../errors.ts";
+import { Guests, type Home } from "./guests.ts";
+import { Presence } from "./presence.ts";
+
+/** The berths that the daemon serves. */
+export class Hub {
+  readonly guests: Guests;
+  readonly #files: DaemonFiles;
+  readonly #presences = new Map<string, Presence>();
+
+  constructor(home: Home, files: DaemonFiles) {
+    this.guests = new Guests(home);
+    this.#files = files;
+  }
+
+  get isBusy(): boolean {
+    return this.#presences.size > 0;
+  }
+
+  #begin(profile: Profile): Presence {
+    const { berthId } = profile;
+    const presence = new Presence(profile, storedBerth(this.#files, berthId), this.guests, () => {
+      if (this.#presences.get(berthId) === presence) this.#presences.delete(berthId);
+    });
+    this.#presences.set(berthId, presence);
+    return presence;
+  }
+
+  /** Takes up the berths that an earlier daemon served. Those that no longer run drop out by themselves. */
+  restore(): void {
+    const { profiles } = this.#files;
+    for (const file of existsSync(profiles) ? readdirSync(profiles).filter((name) => name.endsWith(".json")) : []) {
+      const stored = storedBerth(this.#files, file.slice(0, -".json".length)).read();
+      if (stored) this.#begin(stored.profile);
+    }
+  }
+
+  serve(profile: Profile, term: string | undefined): Promise<Served> {
+    let presence = this.#presences.get(profile.berthId);
+    if (!presence?.fits(profile)) {
+      presence?.end();
+      presence = this.#begin(profile);
+    }
+    return presence.serve(profile, term);
+  }
+
+  presence(berthId: string): Presence {
+    const presence = this.#presences.get(berthId);
+    if (presence) return presence;
+    throw new BerthError("conflict", "The berth is not running", { hint: "`berth up` starts it." });
+  }
+
+  release(berthId: string, forget: boolean): null {
+    this.#presences.get(berthId)?.end();
+    if (forget) storedBerth(this.#files, berthId).remove();
+    return null;
+  }
+
+  describe(): Promise<DaemonStatus["berths"]> {
+    return Promise.all([...this.#presences.values()].map((presence) => presence.describe()));
+  }
+
+  async retire(): Promise<void> {
+    for (const presence of [...this.#presences.values()]) presence.end();
+  }
+}

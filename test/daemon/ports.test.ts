@@ -1,0 +1,151 @@
+import { execFileSync } from "node:child_process";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { BUSYBOX } from "../support/engines.ts";
+import { eventually, newProject, newUser } from "../support/project.ts";
+import { occupy, page, serveText, somePort } from "./support.ts";
+
+const listeners = (port) =>
+  execFileSync("ss", ["-Hltn", `sport = :${port}`], { encoding: "utf8" })
+    .split("\n")
+    .filter(Boolean)
+    .map((line) => line.split(/\s+/)[3]);
+
+test("forwardPorts reach a server on the container's localhost, bind to loopback, and end with the berth", async () => {
+  const port = somePort();
+  const app = newProject({
+    config: {
+      image: BUSYBOX,
+      runArgs: ["--network", "none"],
+      forwardPorts: [port],
+      portsAttributes: { [port]: { label: "web", protocol: "https" } },
+      postStartCommand: serveText("hello", port),
+    },
+  });
+  expect((await app.ok("up")).stdout).toContain(`https://localhost:${port} -> ${port} (web)`);
+  expect(await page(port)).toBe("hello");
+  expect(listeners(port).filter((address) => !/^(127\.0\.0\.1|\[::1\]):/.test(address))).toEqual([]);
+  expect((await app.json("status")).forwards).toEqual([
+    { service: "dev", port, hostPort: port, url: `https://localhost:${port}`, label: "web", source: "config" },
+  ]);
+
+  await app.ok("stop");
+  expect(listeners(port)).toEqual([]);
+  await app.ok("exec", "--", "true");
+  expect(await page(port)).toBe("hello");
+});
+
+test("a taken port moves, and Berth says so, unless the config insists on it", async () => {
+  const [moved, fixed] = [somePort(), somePort() + 10];
+  await Promise.all([occupy(moved), occupy(fixed)]);
+  const app = newProject({
+    config: {
+      image: BUSYBOX,
+      forwardPorts: [moved, fixed],
+      portsAttributes: { [fixed]: { requireLocalPort: true } },
+      postStartCommand: serveText("moved", moved),
+    },
+  });
+  const { stdout, stderr } = await app.ok("up", "--json");
+  const [{ hostPort }, ...others] = JSON.parse(stdout).forwards;
+  expect([hostPort === moved, others]).toEqual([false, []]);
+  expect(stderr).toContain(`is at localhost:${hostPort}`);
+  expect(stderr).toContain(`Port ${fixed} cannot be opened on the host`);
+  expect(await page(hostPort)).toBe("moved");
+});
+
+test("ports that open later are found, unless onAutoForward says no, and go when they close", async () => {
+  const [found, ignored] = [somePort(), somePort() + 10];
+  const app = newProject({
+    config: { image: BUSYBOX, portsAttributes: { [`${ignored}-${ignored + 1}`]: { onAutoForward: "ignore" } } },
+  });
+  await app.sh(`${serveText("ignored", ignored)}; ${serveText("found", found)}`);
+  await eventually(() => page(found)).toBe("found");
+  expect((await app.json("forward")).map(({ port, source }) => [port, source])).toEqual([[found, "auto"]]);
+  await app.sh("killall httpd");
+  await eventually(() => listeners(found)).toEqual([]);
+});
+
+test("berth forward adds a port that the berth remembers, and removes it", async () => {
+  const [host, inner] = [somePort(), 80];
+  const config = {
+    image: BUSYBOX,
+    otherPortsAttributes: { onAutoForward: "ignore" },
+    postStartCommand: serveText("added", inner),
+  };
+  const app = newProject({ config });
+  await app.ok("up");
+  await app.ok("forward", `${host}:${inner}`, "--dry-run");
+  expect(listeners(host)).toEqual([]);
+  expect(await app.json("forward", `${host}:${inner}`)).toMatchObject({
+    hostPort: host,
+    port: inner,
+    source: "manual",
+  });
+  await app.ok("up", "--fresh");
+  expect(await page(host)).toBe("added");
+  await app.ok("forward", "--remove", String(host));
+  expect(listeners(host)).toEqual([]);
+  for (const bad of ["70000", "1:2:3:4", "80/udp:"]) expect((await app.berth(["forward", bad])).status, bad).toBe(2);
+});
+
+test("service:port reaches a side service's own localhost", async () => {
+  const port = somePort();
+  const services = {
+    dev: { image: BUSYBOX, command: "sleep infinity" },
+    db: { image: BUSYBOX, command: ["sh", "-c", `${serveText("side", port)}; sleep infinity`], stop_signal: "SIGKILL" },
+  };
+  const app = newProject({
+    config: { dockerComposeFile: "compose.yaml", service: "dev", forwardPorts: [`db:${port}`] },
+    ".devcontainer/compose.yaml": { services },
+  });
+  await app.ok("up");
+  await eventually(() => page(port)).toBe("side");
+});
+
+test("a forwarded port gives way when the config comes to publish it", async () => {
+  const port = somePort();
+  const app = newProject({ config: { image: BUSYBOX, forwardPorts: [port] } });
+  await app.ok("up");
+  app.write({ config: { image: BUSYBOX, forwardPorts: [port], appPort: port } });
+  expect((await app.json("up", "--yes")).forwards).toMatchObject([{ port, hostPort: port }]);
+});
+
+test("a berth on the host's network takes none of the host's ports", async () => {
+  const port = somePort();
+  const app = newProject({
+    config: {
+      image: BUSYBOX,
+      runArgs: ["--network=host"],
+      forwardPorts: [port],
+      postStartCommand: serveText("own", port),
+    },
+  });
+  expect((await app.json("up")).forwards).toMatchObject([{ port, hostPort: port }]);
+  expect(await page(port)).toBe("own");
+});
+
+test("$BROWSER opens web pages on the host, with a login's callback port forwarded, and nothing else", async () => {
+  const user = newUser();
+  const [browser, opened] = [join(user.root, "browser"), join(user.root, "opened")];
+  writeFileSync(browser, `#!/bin/sh\necho "$1" >>${opened}\n`, { mode: 0o755 });
+  user.env.BROWSER = browser;
+  const app = user.project({ config: { image: BUSYBOX } });
+  const port = somePort();
+  const login = `https://login.test/?redirect_uri=http%3A%2F%2Flocalhost%3A${port}%2F`;
+
+  const refused = await app.berth(["exec", "--", "sh", "-c", '"$BROWSER" file:///etc/passwd']);
+  expect([refused.status, refused.stderr]).toEqual([1, expect.stringContaining("Only http and https")]);
+  await app.sh(`${serveText("callback", port)}; "$BROWSER" '${login}'`);
+  expect(await page(port)).toBe("callback");
+  await eventually(() => existsSync(opened) && readFileSync(opened, "utf8")).toBe(`${login}\n`);
+});
+
+test("without a guest, commands run, and up and doctor say what is missing", async () => {
+  const app = newProject({ config: { image: BUSYBOX, forwardPorts: [somePort()] } }, { env: { BERTH_GUEST: "0" } });
+  expect((await app.ok("up")).stderr).toContain("No port is forwarded. The guest is turned off");
+  expect(await app.sh("ps | grep -c '[b]erth-guest' || true")).toBe("0");
+  expect((await app.berth(["doctor"])).stdout).toContain("The guest is turned off");
+  expect((await app.json("daemon", "status")).running).toBe(false);
+});
