@@ -11,7 +11,7 @@ const web = (port, more = {}) => ({
   config: { image: BUSYBOX, forwardPorts: [port], postStartCommand: serveText("hello", port), ...more },
 });
 const guestPid = async (user, id) =>
-  Number(/^(\d+) +berth-guest/m.exec(await user.docker("top", id, "-o", "pid,args"))?.[1]);
+  Number(/^(\d+) .*berth-guest/m.exec(await user.docker("top", id, "-o", "pid,args"))?.[1]);
 
 test("twenty commands at once start one daemon and one guest, behind a folder that is the user's alone", async () => {
   const app = newProject({ config: { image: BUSYBOX } });

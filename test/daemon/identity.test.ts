@@ -1,9 +1,9 @@
 import { execFileSync, spawn } from "node:child_process";
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll, beforeAll, expect, test } from "vitest";
+import { afterAll, beforeAll, expect, test, vi } from "vitest";
 import { DEBIAN } from "../support/engines.ts";
-import { eventually, newUser } from "../support/project.ts";
+import { newUser } from "../support/project.ts";
 
 const NAME = 'Zoë "Z" O\\Brien; #1';
 const ASK =
@@ -19,7 +19,7 @@ beforeAll(async () => {
   const { env, root, home } = user;
   env.SSH_AUTH_SOCK = join(root, "agent");
   agent = spawn("ssh-agent", ["-D", "-a", env.SSH_AUTH_SOCK], { stdio: "ignore" });
-  await eventually(() => existsSync(env.SSH_AUTH_SOCK)).toBe(true);
+  await vi.waitUntil(() => existsSync(env.SSH_AUTH_SOCK), 60_000);
   const run = (file, ...args) => execFileSync(file, args, { env, stdio: "pipe" });
   run("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-C", "host-key", "-f", join(root, "key"));
   run("ssh-add", join(root, "key"));

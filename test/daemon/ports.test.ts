@@ -122,7 +122,7 @@ test("a berth on the host's network takes none of the host's ports", async () =>
       postStartCommand: serveText("own", port),
     },
   });
-  expect((await app.json("up")).forwards).toMatchObject([{ port, hostPort: port }]);
+  expect((await app.json("up", "--trust")).forwards).toMatchObject([{ port, hostPort: port }]);
   expect(await page(port)).toBe("own");
 });
 
