@@ -72,7 +72,9 @@ async function printsOf(blueprint: Blueprint, name: string, host: Host): Promise
     kind: "file",
     name: image?.build?.dockerfile ?? "",
   });
-  if (name === blueprint.main) await noteMain(note, blueprint, host);
+  if (name !== blueprint.main) return prints;
+  for (const step of blueprint.imageSteps ?? []) note(step.name, step.instructions, step.origin);
+  await noteMain(note, blueprint, host);
   return prints;
 }
 

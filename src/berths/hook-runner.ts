@@ -16,6 +16,11 @@ export async function runHook(hook: Hook, run: RunCommand, call: CallOptions): P
       return runStep(`hook:${title}`, `Run ${title}`, call, async (task) => {
         const { exitCode, tail } = await run(command, task);
         if (exitCode === 0) return;
+        if (hook.mayFail) {
+          const hint = "The set-up goes on without it. `berth logs` shows its output.";
+          const message = `${command.name ?? title} failed with status ${exitCode}${tail && `\n${tail}`}`;
+          return task.warn({ message, origin: hook.origin, hint });
+        }
         const message = `${title} failed with status ${exitCode}: ${describeCommand(command.command)}${tail && `\n${tail}`}`;
         const look = hook.stage === "initializeCommand" ? "" : " `berth shell` lets you look around first.";
         throw new BerthError("hook_failed", message, {

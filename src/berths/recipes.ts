@@ -51,6 +51,7 @@ async function mainExtension(input: RecipeInput, survey: Survey): Promise<Extens
   return {
     layers: [
       ...(needsLayer ? [{ kind: "features" as const, features, ...users }] : []),
+      ...(blueprint.imageSteps?.length ? [{ kind: "steps" as const, steps: blueprint.imageSteps }] : []),
       ...(portable ? [] : await userIdLayer(input, survey)),
     ],
     labels: { ...options.interop?.imageLabels, [METADATA_LABEL]: JSON.stringify(blueprint.metadata) },

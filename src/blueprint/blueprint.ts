@@ -1,4 +1,4 @@
-import type { FeatureSet } from "./image.ts";
+import type { FeatureSet, ImageStep } from "./image.ts";
 import type { Session } from "./session.ts";
 import type { Service, Stack } from "./stack.ts";
 
@@ -22,6 +22,8 @@ export interface Blueprint extends Stack {
   project?: { name: string; folder: string };
   workspace: Workspace;
   features?: FeatureSet;
+  /** Laid on the main service's image after its Features, whose tools they may use. */
+  imageSteps?: ImageStep[];
   session: Session;
   /** What the main service's image and container say of themselves to other tools, one entry a layer. */
   metadata: unknown[];

@@ -45,6 +45,13 @@ export interface ImageSource {
   origin: Origin;
 }
 
+/** Dockerfile instructions that Berth has written. They run as root, and have no build context. */
+export interface ImageStep {
+  name: string;
+  instructions: string[];
+  origin: Origin;
+}
+
 export type FeatureOptions = Record<string, string | boolean | number>;
 
 export interface FeatureRequest {

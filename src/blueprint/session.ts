@@ -18,6 +18,8 @@ export interface Hook {
   stage: Stage;
   commands: HookCommand[];
   origin: Origin;
+  /** Its failure is a warning, and the set-up goes on. */
+  mayFail?: boolean;
 }
 
 export const ENV_PROBES = ["none", "interactiveShell", "loginShell", "loginInteractiveShell"] as const;

@@ -7,6 +7,7 @@ import { makePrivateFolder } from "../store/files.ts";
 import { livingOwners } from "../store/lock.ts";
 import { processStamp } from "../store/processes.ts";
 import { userIdDockerfile } from "./dockerfile/user-id.ts";
+import { asRootOn } from "./dockerfile/write.ts";
 import { writeFeatureContext } from "./features/layers.ts";
 import type { ImageBuild } from "./recipe.ts";
 
@@ -74,6 +75,11 @@ export async function buildImage(
     if (build.kind === "user-id") {
       const dockerfileText = userIdDockerfile({ ...build, ...on });
       return runtime.images.build({ ...common, context, dockerfileText, noCache }, hearingWarnings(task));
+    }
+    if (build.kind === "steps") {
+      const instructions = build.steps.flatMap((step) => step.instructions);
+      const dockerfileText = asRootOn(build.base, base.user, instructions);
+      return runtime.images.build({ ...common, context, dockerfileText, noCache }, task);
     }
     const containerUser = build.containerUser ?? (base.user || "root");
     writeFeatureContext(context, {

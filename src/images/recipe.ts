@@ -1,5 +1,5 @@
 import { hashOf } from "../blueprint/hash.ts";
-import type { BuildSettings } from "../blueprint/image.ts";
+import type { BuildSettings, ImageStep } from "../blueprint/image.ts";
 import type { Origin } from "../errors.ts";
 import type { Runtime } from "../runtime/runtime.ts";
 import type { Feature } from "./features/feature.ts";
@@ -14,6 +14,7 @@ export type Layer =
   | { kind: "dockerfile"; settings: BuildSettings; origin: Origin }
   /** Without Features it only adds labels. A user that is absent is the image's own. */
   | { kind: "features"; features: Feature[]; containerUser?: string; remoteUser?: string }
+  | { kind: "steps"; steps: ImageStep[] }
   | { kind: "user-id"; user: string; uid: number; gid: number };
 
 /** One build. Its tag is the hash of all that goes into it, so an image with that tag needs no build. */
@@ -49,6 +50,7 @@ async function dockerfileKey({ dockerfile }: Survey, settings: BuildSettings): P
 function layerKey(layer: Layer, survey: Survey): unknown {
   if (layer.kind === "dockerfile") return dockerfileKey(survey, layer.settings);
   if (layer.kind === "user-id") return layer;
+  if (layer.kind === "steps") return layer.steps.map(({ instructions }) => instructions);
   return { ...layer, features: layer.features.map(({ digest, options }) => [digest, options]) };
 }
 

@@ -92,10 +92,12 @@ class Reader {
   readonly #locate: (offset: number) => Origin;
   readonly #anchors = new Map<string, ParsedNode>();
   readonly #targets = new Map<Alias, ParsedNode>();
+  readonly #asText: boolean;
   #aliased = 0;
 
-  constructor(locate: (offset: number) => Origin) {
+  constructor(locate: (offset: number) => Origin, asText: boolean) {
     this.#locate = locate;
+    this.#asText = asText;
   }
 
   read(node: ParsedNode | null, place: Place): Member {
@@ -142,7 +144,8 @@ class Reader {
     if (isMap(node)) return this.#readMap(node, place);
     if (isScalar(node)) {
       const isText = node.tag?.startsWith(STANDARD_TAG) ? node.tag.endsWith(":str") : node.type !== "PLAIN";
-      return { value: new Value(isText ? node.source : typed(node.source), origin, path) };
+      const scalar = isText ? node.source : typed(node.source);
+      return { value: new Value(this.#asText && scalar !== null ? node.source : scalar, origin, path) };
     }
     const items = node.items.flatMap((item, index) => {
       const inner = { path: childPath(path, index), origin: this.#locate(item.range[0]), depth: place.depth + 1 };
@@ -200,8 +203,11 @@ class Reader {
   }
 }
 
-/** Parses every document that is not empty, with aliases and merge keys expanded. A member's origin is its key's. */
-export function parseYaml(text: string, origin: Origin): YamlDocument[] {
+/**
+ * Parses every document that is not empty, with aliases and merge keys expanded. A member's origin is its key's.
+ * `asText` keeps numbers and booleans as they are written, so that 3.10 is not 3.1.
+ */
+export function parseYaml(text: string, origin: Origin, { asText = false } = {}): YamlDocument[] {
   const locate = locator(text, origin);
   const strict = parseDocuments(text, new Lexer());
   const { documents, error } = strict.error ? parseDocuments(text, lenientLexer()) : strict;
@@ -211,7 +217,7 @@ export function parseYaml(text: string, origin: Origin): YamlDocument[] {
     const hint = pasteHint(text.slice(pos[0]).split("\n", 1)[0] ?? "") ?? HINTS[code] ?? "Correct the syntax here.";
     throw invalid(`This is not YAML: ${message}`, locate(pos[0]), hint);
   }
-  const reader = new Reader(locate);
+  const reader = new Reader(locate, asText);
   return documents.flatMap(({ contents }) => {
     const { value, erases } = reader.read(contents, { path: "", origin: locate(contents?.range[0] ?? 0), depth: 0 });
     return value && value.content !== null ? [{ value, erasures: erases instanceof Map ? erases : new Map() }] : [];
