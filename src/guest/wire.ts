@@ -32,7 +32,7 @@ function toError(failure: unknown): BerthError {
   });
 }
 
-function cut(cause?: unknown): BerthError {
+export function cut(cause?: unknown): BerthError {
   const hint = "The container or the daemon may have stopped. Try again.";
   return new BerthError("runtime_unavailable", "The connection to the guest was lost", { hint, cause });
 }

@@ -105,6 +105,8 @@ export interface Process {
   resize(size: TerminalSize): Promise<void>;
   /** Signals the command and its children. Does nothing once it has ended. */
   kill(signal?: NodeJS.Signals): Promise<void>;
+  /** Drops the connection to a command that will not end, where there is one. `exitCode` then rejects. */
+  abandon?(): void;
 }
 
 export interface LogChunk {
@@ -129,6 +131,13 @@ export interface Containers {
   logs(id: string, options?: { tail?: number; follow?: boolean; signal?: AbortSignal }): AsyncIterable<LogChunk>;
   /** Throws `conflict` if the container is not running, `not_found` if it is gone. */
   exec(id: string, request: ExecRequest): Promise<Process>;
+  /** Tar archives into and out of a container, which need not run. Absent where containers have no images. */
+  readonly archives?: {
+    /** The folder must exist. Files get the owners that the archive names. */
+    unpack(id: string, folder: string, archive: AsyncIterable<Buffer>, signal?: AbortSignal): Promise<void>;
+    /** Its one top entry is named for the path's last part. */
+    pack(id: string, path: string): AsyncIterable<Buffer>;
+  };
 }
 
 export interface ImageDetails {

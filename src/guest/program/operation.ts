@@ -16,3 +16,8 @@ export async function perform(operation: Operation, parameters: unknown, wire: W
   }
   wire.finish();
 }
+
+/** The shape of a message from the host, or from another process of the guest's own user. */
+export function trusted<T>(value: unknown): value is T {
+  return value !== null;
+}

@@ -65,5 +65,17 @@ export function dockerContainers(engine: Engine): Containers {
       yield* (await import("./logs.ts")).readLogs(engine, id, options);
     },
     exec: (id, request) => exec(engine, id, request),
+    archives: {
+      unpack: (id, path, body, signal) =>
+        engine.send("PUT", route`/containers/${id}/archive`, {
+          query: { path, copyUIDGID: false },
+          headers: { "Content-Type": "application/x-tar" },
+          body,
+          signal,
+        }),
+      async *pack(id, path) {
+        yield* (await engine.open("GET", route`/containers/${id}/archive`, { query: { path } })).body;
+      },
+    },
   };
 }

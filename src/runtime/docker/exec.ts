@@ -47,8 +47,9 @@ async function deliver(output: PassThrough, data: Buffer | string): Promise<void
 }
 
 /** The stream can end a moment before the engine has recorded the status. */
-async function finalState(engine: Engine, execId: string): Promise<ExecState> {
+async function finalState(engine: Engine, execId: string, isAbandoned: () => boolean): Promise<ExecState> {
   for (let delayMs = 1; ; delayMs = Math.min(delayMs * 2, 200)) {
+    if (isAbandoned()) throw new BerthError("aborted", "The command was abandoned");
     const state = await inspectExec(engine, execId);
     if (state.ended) return state;
     await new Promise((resolve) => setTimeout(resolve, delayMs));
@@ -61,6 +62,7 @@ async function relay(
   { body }: Response,
   terminal: boolean,
   outputs: Record<"stdout" | "stderr", PassThrough>,
+  isAbandoned: () => boolean,
 ): Promise<number> {
   let reason: string | undefined;
   let first = true;
@@ -71,7 +73,7 @@ async function relay(
     if (suspect && (await inspectExec(engine, execId)).neverStarted) reason = data.toString().trim();
     else if (!ATTACH_NOISE.test(data.toString("latin1", 0, 32))) await deliver(outputs[stream], data);
   }
-  if (reason === undefined) return (await finalState(engine, execId)).exitCode;
+  if (reason === undefined) return (await finalState(engine, execId, isAbandoned)).exitCode;
   await deliver(terminal ? outputs.stdout : outputs.stderr, reason + (terminal ? "\r\n" : "\n"));
   return statusOfFailedStart(reason);
 }
@@ -130,7 +132,8 @@ export async function exec(engine: Engine, containerId: string, request: ExecReq
   const { execId, response } = started;
   const outputs = { stdout: new PassThrough(), stderr: new PassThrough() };
   let ended = false;
-  const exitCode = relay(engine, execId, response, terminal, outputs).finally(() => {
+  let abandoned = false;
+  const exitCode = relay(engine, execId, response, terminal, outputs, () => abandoned).finally(() => {
     ended = true;
     outputs.stdout.end();
     outputs.stderr.end();
@@ -158,6 +161,13 @@ export async function exec(engine: Engine, containerId: string, request: ExecReq
       if (ended) return;
       const { signalExec } = await import("./exec-signal.ts");
       await signalExec(engine, { ...target, execId }, signal, (helper) => exec(engine, containerId, helper));
+    },
+    abandon() {
+      if (ended) return;
+      abandoned = true;
+      response.connection.close();
+      outputs.stdout.destroy();
+      outputs.stderr.destroy();
     },
   };
 }

@@ -1,0 +1,45 @@
+// Builds dist/guest: the program that the host sends to each guest, and Berth's own part of the kit.
+import { mkdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { build } from "esbuild";
+
+const root = fileURLToPath(new URL("..", import.meta.url));
+const koffi = dirname(createRequire(import.meta.url).resolve("koffi"));
+/** The engine's platform need not be the host's, so the package carries them all. */
+const PLATFORMS = ["linux_x64", "linux_arm64", "musl_x64", "musl_arm64"];
+
+function replace(name, content, mode = 0o644) {
+  const path = join(root, "dist/guest", name);
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(`${path}.${process.pid}`, content, { mode });
+  renameSync(`${path}.${process.pid}`, path);
+}
+
+async function bundle(entry) {
+  const { outputFiles } = await build({
+    absWorkingDir: root,
+    entryPoints: [entry],
+    bundle: true,
+    write: false,
+    minify: true,
+    format: "cjs",
+    platform: "node",
+    target: "node20",
+    logLevel: "warning",
+  });
+  return outputFiles[0].contents;
+}
+
+export async function buildGuest() {
+  for (const platform of PLATFORMS) {
+    replace(`koffi-${platform}.node`, readFileSync(join(koffi, "build/koffi", platform, "koffi.node")));
+  }
+  replace("koffi-LICENSE.txt", readFileSync(join(koffi, "LICENSE.txt")));
+  replace("helper", readFileSync(join(root, "src/guest/program/helper.sh")), 0o755);
+  replace("boot.cjs", await bundle("src/guest/program/boot.ts"));
+  replace("program.cjs", await bundle("src/guest/program/main.ts"));
+}
+
+if (process.argv[1] === fileURLToPath(import.meta.url)) await buildGuest();

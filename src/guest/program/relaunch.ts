@@ -1,0 +1,21 @@
+import { renameSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { runFolder } from "./run-folder.ts";
+import type { Setting } from "./setting.ts";
+
+/** Given by boot.ts. */
+declare const PROGRAM_SOURCE: string;
+
+export function replace(path: string, make: (temporary: string) => void): void {
+  const temporary = `${path}.${process.pid}`;
+  rmSync(temporary, { force: true });
+  make(temporary);
+  renameSync(temporary, path);
+}
+
+/** The command that runs this program again, for which it has to be in a file. */
+export function relaunch(setting: Setting): string[] {
+  const file = join(runFolder(setting), "program");
+  replace(file, (path) => writeFileSync(path, PROGRAM_SOURCE));
+  return [...setting.launch, file];
+}
