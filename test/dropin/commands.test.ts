@@ -209,6 +209,10 @@ test("calling it trusts the config, and a flag that cannot be honoured is refuse
   const { berth, folder } = twoTools({ config: { image: BUSYBOX, initializeCommand: "touch ran" } }, context);
   const refused = await berth.run(["up", "--oci-auth-hardening"]);
   expect(JSON.parse(refused.stdout)).toMatchObject({ message: "--oci-auth-hardening is not supported" });
+  expect(await berth.run(["features", "package", "--oci-auth-hardening"])).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining("--oci-auth-hardening is not supported"),
+  });
   expect(existsSync(join(folder, "ran"))).toBe(false);
   await berth.ok("up");
   expect(existsSync(join(folder, "ran"))).toBe(true);

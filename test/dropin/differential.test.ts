@@ -1,4 +1,5 @@
 import { test } from "vitest";
+import { KIT_FOLDER } from "../../src/guest/kit/layout.ts";
 import { docker26, docker26As, rootlessPodman } from "../support/engines.ts";
 import { eventually } from "../support/project.ts";
 import { SET_UPS } from "./set-ups.ts";
@@ -11,7 +12,7 @@ grep '^tmpfs /scratch' /proc/mounts; true`;
 
 /** Those that differ from one container or shell to the next, and those that docs/drop-in.md lists as Berth's. */
 const PASSED_OVER = /^(HOSTNAME|SHLVL|_|BERTH_EXEC|SSH_AUTH_SOCK|GIT_CONFIG_SYSTEM|BROWSER|TERMINFO_DIRS)=.*\n/gm;
-const isGuestKit = ({ Destination, RW }) => !RW && /^(\/\w+)?\/\.?berth(\/|$)/.test(Destination);
+const isGuestKit = ({ Destination, RW }) => !RW && Destination === KIT_FOLDER;
 
 const withoutAttach = (log) => log.replace(/^postAttach.*\n?/gm, "").trim();
 
@@ -58,8 +59,9 @@ test.concurrent.for(Object.entries(SET_UPS))("%s", { timeout: 600_000 }, async (
     if (visitor === berth) expect(withoutAttach(await look(visitor))).toBe(withoutAttach(inside));
 
     await berth.ok("down", ...flags, "--volumes");
-    const volumes = settings.mounts.flatMap(([, type, source]) => (type === "volume" ? source : []));
-    if (volumes.length > 0) await user.docker("volume", "rm", "-f", ...volumes);
+    const theirs = await user.docker("volume", "ls", "-q", "--filter", `name=${name}`);
+    if (maker === berth) expect(theirs).toBe("");
+    else if (theirs) await user.docker("volume", "rm", ...theirs.split("\n"));
     expect(await user.docker("network", "ls", "-q", "--filter", `name=${name}`)).toBe("");
     return { result, settings, inside };
   }

@@ -116,7 +116,10 @@ export const SET_UPS = {
         containerEnv: { WINNER: "config" },
       },
       ...feature("a", { containerEnv: { PATH: "/a/bin:${PATH}", WINNER: "a" }, capAdd: ["SYS_PTRACE"] }),
-      ...feature("b", { mounts: [{ type: "volume", source: "b-${devcontainerId}", target: "/b" }], init: true }),
+      ...feature("b", {
+        mounts: [{ type: "volume", source: "${localWorkspaceFolderBasename}-${devcontainerId}", target: "/b" }],
+        init: true,
+      }),
       ...feature("c", { entrypoint: "echo feature >/tmp/started", securityOpt: ["no-new-privileges"] }),
     },
     started: "feature",

@@ -88,7 +88,10 @@ export function openContainer(
   });
   const berth = nothingYet(identityIn(details.labels, context.scope) ?? found.berth, runtime);
   addMember(berth, foreignMember(details, facts));
-  const main = new MainContainer({ context, runtime, details, facts, source, interop: options.interop }, options);
+  // Ports and sharing are the whole berth's, so a container that is only pointed at gets none.
+  const whole = found.berth.main?.container.id === details.id ? found.berth : undefined;
+  const input = { context, runtime, berth: whole, details, facts, source, interop: options.interop };
+  const main = new MainContainer(input, options);
   return { berth, main };
 }
 

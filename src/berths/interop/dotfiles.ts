@@ -45,7 +45,7 @@ export async function installDotfiles(main: MainContainer, dotfiles: Dotfiles, c
   const command = ["/bin/sh", "-c", SCRIPT, "berth", marker, url, inHome(targetPath), inHome(installCommand)];
   await runStep("dotfiles", "Install dotfiles", call, async (task) => {
     const request = main.request(command, interior, { env: hookEnv, cwd: interior.home });
-    const process = await main.runtime.containers.exec(main.details.id, request);
+    const process = await main.exec(request, call);
     const { exitCode } = await follow(process, (text) => task.output(hideSecrets(text, hookEnv)), task.signal);
     if (exitCode === 0) return;
     const hint = "The container needs git, and access to the repository. The next call tries again.";

@@ -18,12 +18,17 @@ export function declare(parent: Command): void {
     declareFlags(command, [...flags, ...GLOBAL_FLAGS]);
     if (name === "set-up") command.options.find(({ long }) => long === "--container-id")?.makeOptionMandatory();
   }
-  features.declare(parent.command("features").description("Test, package and publish Features"));
+  const authoring = parent.command("features").description("Test, package and publish Features");
+  features.declare(authoring);
+  for (const command of authoring.commands) declareFlags(command, ["ociAuthHardening", "allowCrossOriginAuthHost"]);
   parent.command("templates", { hidden: true }).allowUnknownOption().allowExcessArguments();
 }
 
 export async function run(flags: Flags, invocation: Invocation): Promise<number | undefined> {
-  if (invocation.command.parent?.name() === "features") return features.run(flags as never, invocation);
+  if (invocation.command.parent?.name() === "features") {
+    refuseUnsupported(flags);
+    return features.run(flags as never, invocation);
+  }
   const subcommand = SUBCOMMANDS[invocation.command.name()];
   if (!subcommand) {
     throw new BerthError("unsupported", "`devcontainer templates` is not supported", {
