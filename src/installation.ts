@@ -2,11 +2,6 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
-/** The build puts package.json's version here. */
-declare const BERTH_VERSION: string;
-
-export const VERSION: string = BERTH_VERSION;
-
 /** The path of a file under dist/. This module runs from a folder in there or, in tests, from src/. */
 export function builtFile(path: string): string {
   const folder = typeof __dirname === "string" ? __dirname : fileURLToPath(new URL(".", import.meta.url));

@@ -1,10 +1,12 @@
 import { Command, CommanderError } from "commander";
 import { BerthError } from "../errors.ts";
-import { VERSION } from "../installation.ts";
 import { COMMANDS } from "./catalog.ts";
 import type { CommandEntry } from "./command.ts";
 import { Invocation } from "./invocation.ts";
 import { reportFailure } from "./output/failure.ts";
+
+/** The build puts package.json's version here. */
+declare const BERTH_VERSION: string;
 
 type Action = (entry: CommandEntry, command: Command) => Promise<void>;
 
@@ -12,7 +14,7 @@ type Action = (entry: CommandEntry, command: Command) => Promise<void>;
 export async function buildProgram(loaded: string[], action?: Action): Promise<Command> {
   const program = new Command("berth")
     .description("A safe place to work for every branch, person and agent")
-    .version(VERSION)
+    .version(BERTH_VERSION)
     .option("--runtime <name>", "docker, podman or local (default: the first engine found, else local)")
     .option("-q, --quiet", "show no progress, only warnings and errors")
     .configureHelp({ showGlobalOptions: true })

@@ -4,7 +4,7 @@ import * as fs from "node:fs";
 import { connect, createServer } from "node:net";
 import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { afterAll, afterEach, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { BUSYBOX, DEBIAN } from "../support/engines.ts";
 import { eventually } from "../support/project.ts";
 import { newSshUser } from "./client.ts";
@@ -31,6 +31,10 @@ beforeAll(async () => {
   fs.writeFileSync(local("big"), big);
   await Promise.all([app.ok("up"), small.ok("up")]);
   [debian, busybox] = await Promise.all([user.connect(APP, ["-o", "RekeyLimit=4M"]), user.connect(SMALL)]);
+});
+// Without its master, ssh would quietly make a connection of its own.
+afterEach(() => {
+  for (const { master } of [debian, busybox]) expect(master.child.exitCode, master.sofar("stderr")).toBe(null);
 });
 afterAll(() => Promise.all([debian?.close(), busybox?.close()]));
 
@@ -79,7 +83,8 @@ describe("commands", () => {
     const endless = busybox.run("yes");
     await once(endless.child.stdout, "data");
     endless.child.stdout.destroy();
-    expect((await endless).status).toBe(141);
+    await endless;
+    await eventually(() => busybox.sh("pidof yes || echo none")).toBe("none");
   });
 
   test("share one connection, many at once", async () => {
@@ -123,15 +128,15 @@ describe("files", () => {
       `chmod 640 "é b"`,
       `ln "é b" hard`,
       "ln -s hard soft",
+      "get soft fetched",
       "put big old",
       "rename hard old",
-      "get soft fetched",
       "ls -l",
     ]);
     expect(done).toMatchObject({ status: 0, stderr: "" });
     expect(digest(fs.readFileSync(local("fetched")))).toBe(digest(big));
     expect(done.stdout).toMatch(/^-rw-r----- +\S+ 0 +0 +9000000 .* old$/m);
-    expect(await busybox.sh("cd /tmp/s; ls; stat -c %h old; readlink soft")).toBe("old\nsoft\né b\n2\nhard");
+    expect(await busybox.sh("cd /tmp/s; echo *; stat -c %h old; readlink soft")).toBe("old soft é b\n2\nhard");
     expect((await batch(["rm /tmp/s/*", "rmdir /tmp/s"])).status).toBe(0);
     expect(await busybox.sh("ls /tmp")).not.toMatch(/^s$/m);
   });
@@ -213,7 +218,7 @@ describe("forwards", () => {
     await busybox.sh("echo page >/tmp/index.html; httpd -p 127.0.0.1:7002 -h /tmp");
     await busybox.control("forward", "-D", `127.0.0.1:${port}`);
     const curl = ["curl", "-sS", "--socks5-hostname", `127.0.0.1:${port}`, "http://localhost:7002/"];
-    expect((await user.command(curl)).stdout).toBe("page\n");
+    expect(await user.command(curl)).toMatchObject({ stdout: "page\n", stderr: "" });
   });
 
   test("a refused connection is explained, and never leads to the host", async () => {
