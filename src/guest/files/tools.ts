@@ -5,8 +5,9 @@ import type { Process } from "../../runtime/runtime.ts";
 import { garbled } from "../frames.ts";
 import type { FileInfo } from "../guest.ts";
 import { printable } from "../wire.ts";
+import { fromArchive, toArchive } from "./archive.ts";
 import { partialName } from "./content.ts";
-import { textOf } from "./entry.ts";
+import { bytesOf, type Entry, textOf } from "./entry.ts";
 import { fileFailure } from "./failure.ts";
 import { INFO, LISTED, PATH } from "./info.ts";
 import { topOf } from "./placement.ts";
@@ -55,7 +56,9 @@ async function complaintOf(stderr: Readable): Promise<string> {
 function failure(status: number, said: string, verb: string, path: string): unknown {
   const [, code, errno] = SYSTEM_ERRORS.find(([words]) => said.includes(words)) ?? [];
   const isMissingTool = status === 126 || status === 127;
-  if (code && !isMissingTool) return fileFailure(Object.assign(new Error(said), { code, errno }), verb, path);
+  // tar names the file at fault, which may lie far below the path.
+  if (code && !isMissingTool && !said.startsWith("tar:"))
+    return fileFailure(Object.assign(new Error(said), { code, errno }), verb, path);
   const hint = 'The guest cannot run there, so files need its sh, tar and coreutils. "berth doctor" says why.';
   const message = printable(`Cannot ${verb} ${path}: ${said || `a command ended with status ${status}`}`);
   return isMissingTool ? new BerthError("unsupported", message, { hint }) : new BerthError("runtime_failed", message);
@@ -77,6 +80,15 @@ function infosOf(answer: string): FileInfo[] {
       ...(target && { target }),
     };
   });
+}
+
+/** busybox's tar gives a folder its mode at once, and then cannot fill one that bars writing. */
+async function* unsealed(entries: AsyncIterable<Entry>, sealed: Entry[]): AsyncGenerator<Entry> {
+  for await (const entry of entries) {
+    const isSealed = entry.type === "folder" && (entry.mode & 0o700) !== 0o700;
+    if (isSealed) sealed.push(entry);
+    yield isSealed ? { ...entry, mode: entry.mode | 0o700 } : entry;
+  }
 }
 
 class Tools {
@@ -122,6 +134,15 @@ class Tools {
     }
     return Buffer.concat(chunks).toString();
   }
+}
+
+async function untar(tools: Tools, archive: Readable, folder: string, keepOwner: boolean): Promise<void> {
+  const sealed: Entry[] = [];
+  const script = `cd "$1" && exec tar -xpf - ${keepOwner ? "--numeric-owner" : "-o"}`;
+  await tools.text("write to", script, [folder], toArchive(unsealed(fromArchive(archive), sealed)));
+  if (sealed.length === 0) return;
+  const pairs = sealed.reverse().map(({ mode, path }) => bytesOf(`${mode.toString(8)}\0./${path.join("/")}\0`));
+  await tools.text("write to", 'cd "$1" && exec xargs -0 -n 2 chmod', [folder], Readable.from(pairs));
 }
 
 function filesBy(tools: Tools): FileView["files"] {
@@ -171,8 +192,7 @@ function filesBy(tools: Tools): FileView["files"] {
     },
     async unpack(folder, options) {
       const archive = new PassThrough();
-      const owner = options?.owner ? "--numeric-owner" : "-o";
-      const done = tools.text("write to", `cd "$1" && exec tar -xpf - ${owner}`, [folder], archive).then(() => {});
+      const done = untar(tools, archive, folder, options?.owner !== undefined);
       done.catch(() => archive.destroy());
       return { archive, done };
     },
