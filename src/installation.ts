@@ -8,10 +8,10 @@ export function builtFile(path: string): string {
   return join(folder, folder.replace(/\/$/, "").endsWith("/src") ? "../dist" : "..", path);
 }
 
-let stamp: string | undefined;
-
-/** The version, and a hash of the daemon and the guest. Two installations from git may differ only in that. */
+/**
+ * The version, and a hash of the daemon and the guest: two installations from git may differ only in that. It is read
+ * each time, because a caller that outlives an upgrade can start only the new daemon.
+ */
 export function buildStamp(): string {
-  stamp ??= readFileSync(builtFile("stamp"), "utf8").trim();
-  return stamp;
+  return readFileSync(builtFile("stamp"), "utf8").trim();
 }

@@ -1,6 +1,16 @@
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { chmodSync, cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import {
+  chmodSync,
+  cpSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { BUSYBOX, docker26 } from "../support/engines.ts";
@@ -47,6 +57,22 @@ test("another version replaces the daemon, keeps the ports, and lets running com
   running.child.stdin.end("still here");
   expect(await running).toMatchObject({ status: 0, stdout: "up\nstill here" });
   await eventually(() => isRunning(old.pid)).toBe(false);
+});
+
+test("a program that outlives an upgrade goes on working", async () => {
+  const user = newUser();
+  const app = user.project({ config: { image: BUSYBOX } });
+  cpSync(join(CLI, "../.."), join(user.root, "dist"), { recursive: true });
+  symlinkSync(join(CLI, "../../../node_modules"), join(user.root, "node_modules"));
+  writeFileSync(join(user.root, "package.json"), '{ "type": "module" }');
+  const script = `
+    const berth = await (await (await import("./dist/lib/index.js")).connect()).up({ path: "app" });
+    (await import("node:fs")).writeFileSync("dist/stamp", "99.0.0+next");
+    console.log((await berth.exec(["sh", "-c", "cat /proc/$PPID/comm"])).stdout.trim());`;
+  expect(await user.command([process.execPath, "--input-type=module", "-e", script])).toMatchObject({
+    stdout: "berth-guest\n",
+  });
+  expect(await app.containers()).toHaveLength(1);
 });
 
 test("after kill -9, the next command brings back every berth's ports", async () => {
