@@ -44,6 +44,11 @@ export interface ProjectOptions extends CallOptions {
   name?: string;
   /** A devcontainer.json, the name of a folder in `.devcontainer`, or `false` to do without one. */
   config?: string | false;
+  /** A config from outside the project: a template's name, path or OCI reference. `false` asks for none. */
+  template?: string | false;
+  templateOptions?: Record<string, string>;
+  /** Asked to choose when the folder has several configs and has used none. */
+  pickConfig?: (files: string[]) => Promise<string | undefined>;
   /** In place of the config's image. */
   image?: string;
   dockerfile?: string;
@@ -261,6 +266,11 @@ export interface Berth extends Readonly<BerthInfo>, AsyncDisposable {
 export interface ConfigReport {
   name: string;
   configFile?: string;
+  /** Why this config won, strongest first. */
+  reason: "flag" | "last" | "picked" | "own" | "podfile" | "default-template" | "detection" | "none";
+  template?: string;
+  /** The toolchains of a detected config, such as "Node 22". */
+  detected?: string[];
   /** Every config that the folder has. */
   configFiles: string[];
   hostFolder: string;
@@ -286,7 +296,9 @@ export interface TrustReport {
   reaches: (Reach & { approved: boolean })[];
 }
 
-export interface OpenOptions extends CallOptions, Pick<UpOptions, "trust" | "service" | "wait"> {}
+export interface OpenOptions
+  extends CallOptions,
+    Pick<UpOptions, "trust" | "service" | "wait" | "template" | "templateOptions" | "pickConfig" | "replace"> {}
 
 export interface Client extends AsyncDisposable {
   /** Makes, starts and sets up a project's berth, as far as that is not yet done. */

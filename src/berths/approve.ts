@@ -13,7 +13,7 @@ import { boundsOf } from "./trust.ts";
 /** Without an engine, only the config itself can be read. */
 async function reachesOfConfig(context: Context, options: TrustOptions): Promise<{ folder: string; reaches: Reach[] }> {
   const watched = watchHost(context.host);
-  const { source } = readProject({ ...context, host: watched.host }, options);
+  const { source } = await readProject({ ...context, host: watched.host }, options);
   const blueprint = await source.blueprint();
   const [folder, bounds] = [source.workspace.hostFolder, boundsOf(context, source)];
   const fromServices = blueprintReaches(blueprint, Object.keys(blueprint.services), bounds);

@@ -73,6 +73,7 @@ async function printsOf(blueprint: Blueprint, name: string, host: Host): Promise
     name: image?.build?.dockerfile ?? "",
   });
   if (name !== blueprint.main) return prints;
+  if (blueprint.standIn) note(blueprint.standIn.kind, blueprint.standIn);
   for (const step of blueprint.imageSteps ?? []) note(step.name, step.instructions, step.origin);
   await noteMain(note, blueprint, host);
   return prints;

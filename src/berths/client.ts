@@ -4,7 +4,7 @@ import type { Berth, Client, OpenOptions, UpOptions } from "./api.ts";
 import { berthHandle } from "./berth.ts";
 import { type ConnectOptions, type Context, createContext } from "./context.ts";
 import { guarded } from "./failures.ts";
-import { locate, noBerth } from "./locate.ts";
+import { berthNamed, isPath, locate, noBerth } from "./locate.ts";
 import { type MainContainer, openMain } from "./main-container.ts";
 import { type Observed, observeAll } from "./observe.ts";
 import { berthLock } from "./records.ts";
@@ -31,7 +31,16 @@ function isUsable(context: Context, berth: Observed, main: MainContainer, call: 
   return true;
 }
 
+/** Whatever runs there now may be from another config, so this goes the whole way of `up`. */
+async function openWithTemplate(context: Context, reference: string | undefined, options: OpenOptions): Promise<Berth> {
+  const named = reference === undefined || isPath(reference) ? undefined : await berthNamed(context, reference);
+  const wanted = { ...options, service: undefined, path: named?.folder ?? reference, name: named?.name };
+  const { berth, main } = await (await import("./up.ts")).up(context, wanted, undefined, false);
+  return berthHandle(context, berth, main);
+}
+
 async function open(context: Context, reference: string | undefined, options: OpenOptions): Promise<Berth> {
+  if (options.template !== undefined || options.templateOptions) return openWithTemplate(context, reference, options);
   const { berth, folder } = await locate(context, reference);
   const main = berth && (await openMain(context, berth, options));
   const side = options.service === undefined ? undefined : berth?.members.get(options.service);

@@ -1,3 +1,4 @@
+import { isInside } from "../blueprint/paths.ts";
 import { BerthError } from "../errors.ts";
 import type { CallOptions, Warning } from "../events.ts";
 import type { Runtime } from "../runtime/runtime.ts";
@@ -5,15 +6,17 @@ import type { Reach } from "../sandbox/reach.ts";
 import { watchHost } from "../sandbox/watched-host.ts";
 import { findComposeFiles } from "../sources/compose/files.ts";
 import { findConfigs } from "../sources/devcontainer/discover.ts";
-import { openSource } from "../sources/open.ts";
+import { findPodfile } from "../sources/podfile/discover.ts";
 import type { Request, Source } from "../sources/source.ts";
 import type { UpOptions } from "./api.ts";
 import type { Context } from "./context.ts";
 import { berthId } from "./labels.ts";
 import { findPlace, type Place } from "./locate.ts";
 import { nothingYet, type Observed } from "./observe.ts";
-import { choose, selectsAnything } from "./project.ts";
+import { type Choice, choose, selectsAnything, sourceFor } from "./project.ts";
 import { projectName } from "./project-names.ts";
+import { lastChoiceOf } from "./templates/last-choice.ts";
+import { hasStandIn } from "./templates/load.ts";
 import { boundsOf, Gate } from "./trust.ts";
 
 /** One call's work on one project: its config, its berth, and who may approve what. */
@@ -28,24 +31,24 @@ export interface Job {
   gate: Gate;
   /** Of the files that have been read so far. */
   readReaches(): Reach[];
+  /** Whether the user has just said which config the folder is to use. */
+  isChosen: boolean;
   /** Reports the config's warnings that have not been reported yet. */
   showWarnings(): void;
 }
 
 const WITHOUT_ENGINE = "To work without an engine, on the host's own tools, add --runtime local --no-config.";
 
-function noImage({ host }: Context, { configFile, workspace: { hostFolder } }: Source): BerthError {
+function noImage({ configFile, workspace: { hostFolder } }: Source): BerthError {
   const local = "add --runtime local to work in a sandbox on the host's own tools.";
-  if (configFile) {
-    return new BerthError("config_invalid", "The config names no image, Dockerfile or Compose file", {
-      origin: { kind: "file", name: configFile, line: 1, column: 1 },
-      hint: `Set "image", "build.dockerfile" or "dockerComposeFile", or ${local}`,
-    });
+  if (!configFile) {
+    const hint = `Name an image with --image, write .devcontainer/devcontainer.json, or ${local}`;
+    return new BerthError("config_missing", `${hostFolder} has no devcontainer.json`, { hint });
   }
-  const compose =
-    findComposeFiles(hostFolder, host).length > 0 ? "Name the Compose service to work in with --service, name" : "Name";
-  const hint = `${compose} an image with --image, write .devcontainer/devcontainer.json, or ${local}`;
-  return new BerthError("config_missing", `${hostFolder} has no devcontainer.json`, { hint });
+  return new BerthError("config_invalid", "The config names no image, Dockerfile or Compose file", {
+    origin: { kind: "file", name: configFile, line: 1, column: 1 },
+    hint: `Set "image", "build.dockerfile" or "dockerComposeFile", or ${local}`,
+  });
 }
 
 /** A berth stays on its runtime. A new one takes the engine, or `local` if there is none and it needs no image. */
@@ -70,10 +73,40 @@ async function chooseRuntime(
     return runtimes.withImages(`${source.configFile ?? "This berth"} needs an image`, WITHOUT_ENGINE);
   if (runtimes.wanted === "local") return runtimes.local();
   const { runtime, failure } = await runtimes.engine();
-  if (runtime || runtimes.wanted) throw noImage(context, source);
+  if (runtime || runtimes.wanted) throw noImage(source);
   const message = `${failure?.message ?? "No container engine was found"}, so this berth is a sandbox on the host's own tools`;
   call.onEvent?.({ type: "warning", message, hint: "`berth doctor` shows what was tried." });
   return runtimes.local();
+}
+
+/** Says what a new berth is made from, where the folder itself does not show it. */
+function announce(
+  { host }: Context,
+  folder: string,
+  { request }: Choice,
+  detected: string[] = [],
+  call: CallOptions,
+): void {
+  const { fallback } = request;
+  if (!fallback || fallback.kind === "podfile") return;
+  if (isInside(folder, host.realPath(host.home))) {
+    throw new BerthError("usage", `${folder} holds your whole home, and has no config`, {
+      hint: "Go to a project's folder. To mount this one all the same, name an --image or a --template.",
+    });
+  }
+  const text =
+    fallback.kind === "detection"
+      ? `Detect what the folder needs: ${detected.join(", ") || "only the base image"}`
+      : `Use the default template, ${fallback.template}`;
+  for (const status of ["started", "done"] as const) call.onEvent?.({ type: "step", step: "choose", status, text });
+  const [compose] = findComposeFiles(folder, host);
+  const hint = "To work in one of its services, name that with --service.";
+  if (compose) call.onEvent?.({ type: "warning", message: `${compose} is not used`, hint });
+}
+
+/** A runtime that is asked for by name and fails says so itself, later. */
+async function hasImages({ runtimes }: Context): Promise<boolean> {
+  return runtimes.wanted ? runtimes.wanted !== "local" : Boolean((await runtimes.engine()).runtime);
 }
 
 export async function startJob(base: Context, options: UpOptions, known?: Place): Promise<Job> {
@@ -82,8 +115,10 @@ export async function startJob(base: Context, options: UpOptions, known?: Place)
   const { folder, alias } = place;
   const watched = watchHost(base.host);
   const context = { ...base, host: watched.host };
-  const { name, request, existing } = choose(context, place, options);
-  const source = openSource(folder, name, request, context.host);
+  const choice = await choose(context, place, options, () => hasImages(context));
+  const { name, request, existing } = choice;
+  const { source, detected } = await sourceFor(context, folder, choice, options);
+  if (!existing) announce(base, folder, choice, detected, options);
   source.session();
   const runtime = await chooseRuntime(context, source, existing, options);
   const identity = {
@@ -99,6 +134,7 @@ export async function startJob(base: Context, options: UpOptions, known?: Place)
     alias,
     request,
     source,
+    isChosen: choice.isChosen && !options.interop && !options.throwaway,
     berth: existing ?? nothingYet(identity, runtime),
     gate: new Gate(context, folder, options),
     readReaches: () => watched.reaches(boundsOf(context, source)),
@@ -111,7 +147,27 @@ export async function startJob(base: Context, options: UpOptions, known?: Place)
   };
 }
 
+/**
+ * Called once the berth is up. Returns the job's source, unless the container is from another config and was kept:
+ * that one's user and hooks are then still the right ones.
+ */
+export function settleChoice({ context, berth, request, source, isChosen }: Job): Source | undefined {
+  const made = berth.main?.main;
+  const isOther = made && made.configFile !== source.configFile;
+  if (isOther && (hasStandIn(made.request) || hasStandIn(request))) return undefined;
+  const { config, template, templateOptions } = request.selection;
+  const memory = lastChoiceOf(context, berth.folder);
+  if (isChosen && config === false && !template) memory.remove();
+  else if (isChosen) memory.write({ config: config || undefined, template, templateOptions, berth: berth.name });
+  return source;
+}
+
 /** Whether `--service` is what says which berth a folder gets, rather than only where a command runs. */
-export function startsFromCompose({ host }: Context, folder: string): boolean {
-  return findConfigs(folder, host).length === 0;
+export function startsFromCompose(context: Context, folder: string): boolean {
+  const { host } = context;
+  return (
+    findConfigs(folder, host).length === 0 &&
+    !findPodfile(folder, host) &&
+    !lastChoiceOf(context, folder).read()?.template
+  );
 }

@@ -3,10 +3,12 @@ import { DEFAULT_NAME } from "../blueprint/names.ts";
 import { didYouMean } from "../blueprint/suggest.ts";
 import { BerthError } from "../errors.ts";
 import { findConfigs } from "../sources/devcontainer/discover.ts";
+import { findPodfile } from "../sources/podfile/discover.ts";
 import { ancestors, findGitRoot } from "../sources/repository.ts";
 import type { Context } from "./context.ts";
 import { fullName } from "./labels.ts";
 import { type Observed, observeAll } from "./observe.ts";
+import { lastChoiceOf } from "./templates/last-choice.ts";
 
 /** A project folder and the berths that it has. */
 export interface Place {
@@ -14,6 +16,8 @@ export interface Place {
   /** The same folder as the user wrote it, through links. */
   alias: string;
   berths: Observed[];
+  /** Of several berths, the name of the one whose config was chosen last. */
+  last?: string;
 }
 
 function realFolder({ host, cwd }: Context, path: string): string {
@@ -24,35 +28,51 @@ function realFolder({ host, cwd }: Context, path: string): string {
   });
 }
 
-/** Within a git repository, the nearest folder at or above this one that has a config. */
-export function projectFolder(context: Context, path: string, exact = false): string {
-  const start = realFolder(context, path);
-  const root = exact ? undefined : findGitRoot(start, context.host);
-  if (!root) return start;
+/** Within a git repository, the nearest folder at or above this one that has a config or has been given one. */
+function configuredFolder(context: Context, start: string): string | undefined {
+  const { host } = context;
+  const root = findGitRoot(start, host) ?? start;
   for (const folder of ancestors(start)) {
-    if (findConfigs(folder, context.host).length > 0) return folder;
+    if (findConfigs(folder, host).length > 0 || findPodfile(folder, host)) return folder;
+    if (lastChoiceOf(context, folder).read()) return folder;
     if (folder === root) break;
   }
-  return start;
+  return undefined;
 }
 
-/** `exact` takes the folder as it is. Otherwise a folder inside a project stands for that project. */
+/** A repository with no config is one project, but a folder with a Compose file is one of its own. */
+function bareFolder({ host }: Context, start: string): string {
+  const hasCompose = host.list(start).some((name) => /^(docker-)?compose\.ya?ml$/.test(name));
+  return (hasCompose ? undefined : findGitRoot(start, host)) ?? start;
+}
+
+/** The project that a folder is in. `exact` takes the folder as it is. */
+export function projectFolder(context: Context, path: string, exact = false): string {
+  const start = realFolder(context, path);
+  return exact ? start : (configuredFolder(context, start) ?? bareFolder(context, start));
+}
+
+/** As `projectFolder`, but a folder that has a berth is a project too. */
 export async function findPlace(context: Context, path: string, exact = false): Promise<Place> {
   const { host } = context;
-  const folder = projectFolder(context, path, exact);
-  const written = resolve(context.cwd, path);
-  const place = { folder, alias: host.realPath(written) === folder ? written : folder };
-  const berths = await observeAll(context, folder, place.alias);
-  if (berths.length > 0 || exact || findConfigs(folder, host).length > 0) return { ...place, berths };
+  const start = realFolder(context, path);
+  const placeAt = async (folder: string): Promise<Place> => {
+    const alias = folder === start ? resolve(context.cwd, path) : folder;
+    const berths = await observeAll(context, folder, alias);
+    return { folder, alias, berths, last: berths.length > 1 ? lastChoiceOf(context, folder).read()?.berth : undefined };
+  };
+  const configured = exact ? start : configuredFolder(context, start);
+  const place = await placeAt(configured ?? start);
+  if (configured || place.berths.length > 0) return place;
 
   const all = await observeAll(context);
-  for (const above of ancestors(folder)) {
+  for (const above of ancestors(start)) {
     if (above === host.realPath(context.home)) break;
-    const there = all.filter((berth) => berth.folder === above);
-    if (there.length > 0) return { folder: above, alias: above, berths: there };
+    if (all.some((berth) => berth.folder === above)) return placeAt(above);
     if (host.kind(join(above, ".git"))) break;
   }
-  return { ...place, berths };
+  const folder = bareFolder(context, start);
+  return folder === start ? place : placeAt(folder);
 }
 
 function ambiguous(what: string, berths: Observed[]): BerthError {
@@ -62,10 +82,10 @@ function ambiguous(what: string, berths: Observed[]): BerthError {
   });
 }
 
-/** The berth that a folder stands for: its only one, or else its default one. */
-export function berthOfFolder({ folder, berths }: Pick<Place, "folder" | "berths">): Observed | undefined {
+/** The berth that a folder stands for: its only one, else the one chosen last, else its default one. */
+export function berthOfFolder({ folder, berths, last }: Omit<Place, "alias">): Observed | undefined {
   const lasting = berths.filter((berth) => !berth.main?.main.owner);
-  const chosen = lasting.find(({ name }) => name === DEFAULT_NAME);
+  const chosen = lasting.find(({ name }) => name === last) ?? lasting.find(({ name }) => name === DEFAULT_NAME);
   if (chosen || lasting.length <= 1) return chosen ?? lasting[0];
   throw ambiguous(folder, lasting);
 }

@@ -14,7 +14,7 @@ import type { Interop, SpawnOptions } from "./api.ts";
 import type { Context } from "./context.ts";
 import { Entrance } from "./entrance.ts";
 import type { Observed } from "./observe.ts";
-import { inheritedOf, metadataOf, sourceOf } from "./project.ts";
+import { inheritedOf, metadataOf, sourceAsMade } from "./project.ts";
 import { ContainerRecords, type Interior, type MainFacts } from "./records.ts";
 import { notServed, serve } from "./serve.ts";
 
@@ -166,14 +166,14 @@ export class MainContainer {
 }
 
 /** A config that is broken or gone must not lock its user out: the container's label says what it was. */
-function sourceOrLabel(
+async function sourceOrLabel(
   context: Context,
   berth: Observed,
   facts: MainFacts,
   call: CallOptions,
-): Pick<MainInput, "source" | "facts"> {
+): Promise<Pick<MainInput, "source" | "facts">> {
   try {
-    const source = sourceOf(context, berth);
+    const source = await sourceAsMade(context, berth);
     source.session();
     return { source, facts };
   } catch (error) {
@@ -200,6 +200,6 @@ export async function openMain(
 ): Promise<MainContainer | undefined> {
   const details = berth.main && (await berth.runtime.containers.inspect(berth.main.container.id));
   if (!berth.main || !details) return undefined;
-  const read = source ? { source, facts: berth.main.main } : sourceOrLabel(context, berth, berth.main.main, call);
+  const read = source ? { source, facts: berth.main.main } : await sourceOrLabel(context, berth, berth.main.main, call);
   return new MainContainer({ context, runtime: berth.runtime, berth, details, ...read, interop: call.interop }, call);
 }

@@ -1,28 +1,33 @@
 import { join, relative, resolve } from "node:path";
 import type { Blueprint } from "../blueprint/blueprint.ts";
-import { checkName, DEFAULT_NAME } from "../blueprint/names.ts";
+import { checkName } from "../blueprint/names.ts";
 import { BerthError, type Origin } from "../errors.ts";
 import type { CallOptions, Warning } from "../events.ts";
 import type { ContainerSummary } from "../runtime/runtime.ts";
-import { findConfigs, nameForConfig } from "../sources/devcontainer/discover.ts";
+import { findConfigs } from "../sources/devcontainer/discover.ts";
 import { METADATA_LABEL } from "../sources/devcontainer/identity.ts";
 import { parseMetadata } from "../sources/devcontainer/metadata.ts";
-import { chooseConfig, openSource } from "../sources/open.ts";
+import { openSource } from "../sources/open.ts";
 import { ancestors } from "../sources/repository.ts";
 import type { Additions, Request, Selection, Source } from "../sources/source.ts";
 import type { Value } from "../sources/value.ts";
-import type { ProjectOptions, UpOptions } from "./api.ts";
+import type { ConfigReport, ProjectOptions, UpOptions } from "./api.ts";
 import type { Context } from "./context.ts";
 import { COMPOSE_LABEL, type Identity } from "./labels.ts";
 import { berthOfFolder, type Place } from "./locate.ts";
 import type { Observed } from "./observe.ts";
 import type { MainFacts } from "./records.ts";
+import { draftAsMade, hasStandIn, loadDraft, templateOf } from "./templates/load.ts";
+import { berthNameFor, findFallback, namesConfig, whichConfig } from "./templates/which.ts";
 
 /** Which berth of a folder the user means, and all that they have said of it, now or when it was made. */
 export interface Choice {
   name: string;
   request: Request;
   existing?: Observed;
+  reason: ConfigReport["reason"];
+  /** The user has just said which config the folder is to use. */
+  isChosen: boolean;
 }
 
 function present<T extends object>(values: T): T | undefined {
@@ -43,7 +48,9 @@ function findConfig({ host, cwd }: Context, folder: string, text: string): strin
   if (file) return way ? join(folder, relative(way, file)) : host.realPath(file);
   const known = findConfigs(folder, host);
   const hint =
-    known.length > 0 ? `The folder's configs are ${known.join(", ")}.` : "Give the path of a devcontainer.json.";
+    known.length > 0
+      ? `The folder's configs are ${known.join(", ")}.`
+      : "Give the path of a devcontainer.json or a podfile, or name a template with --template.";
   throw new BerthError("config_missing", `There is no config at ${text}`, {
     hint,
     origin: { kind: "flag", name: "--config" },
@@ -51,12 +58,21 @@ function findConfig({ host, cwd }: Context, folder: string, text: string): strin
 }
 
 /** Whether the options say what to run, in which case the folder is taken as it is given. */
-export function selectsAnything({ config, image, dockerfile }: ProjectOptions): boolean {
-  return [config, image, dockerfile].some((option) => option !== undefined);
+export function selectsAnything({ config, image, dockerfile, template, path }: ProjectOptions): boolean {
+  return [config, image, dockerfile, template ? path : undefined].some((option) => option !== undefined);
 }
 
-function readSelection(context: Context, folder: string, options: ProjectOptions): Selection | undefined {
-  const { config, image, dockerfile, service } = options;
+async function readSelection(
+  context: Context,
+  folder: string,
+  options: ProjectOptions,
+): Promise<Selection | undefined> {
+  const { config, template, templateOptions, image, dockerfile, service } = options;
+  if (template === "" || (template && config)) {
+    throw new BerthError("usage", template ? "--config and --template exclude each other" : "--template is empty", {
+      hint: "Name one config.",
+    });
+  }
   if (image !== undefined && (dockerfile !== undefined || !image.trim())) {
     throw new BerthError("usage", image.trim() ? "--image and --dockerfile exclude each other" : "--image is empty", {
       hint: "Name one image.",
@@ -64,6 +80,8 @@ function readSelection(context: Context, folder: string, options: ProjectOptions
   }
   return present({
     config: typeof config === "string" ? findConfig(context, folder, config) : config,
+    template: template && (await import("../sources/templates/find.ts")).anchorTemplate(template, context),
+    templateOptions,
     image,
     dockerfile: dockerfile && resolve(context.cwd, dockerfile),
     service,
@@ -87,34 +105,63 @@ function readAdditions({ cwd }: Context, options: ProjectOptions): Additions | u
   return given && { ...given, folder: cwd };
 }
 
-function chooseName(context: Context, place: Place, selection: Selection | undefined): string {
-  const existing = selection?.config === undefined ? berthOfFolder(place) : undefined;
-  if (existing) return existing.name;
-  const configFile = chooseConfig(place.folder, selection ?? {}, context.host);
-  return configFile ? nameForConfig(place.folder, configFile) : DEFAULT_NAME;
-}
-
-/** Options of either kind, what to run and what to add, replace those of that kind that the berth remembers. */
-export function choose(context: Context, place: Place, options: UpOptions): Choice {
-  const selection = readSelection(context, place.folder, options);
-  const name = options.name === undefined ? chooseName(context, place, selection) : checkName(options.name);
-  const existing = place.berths.find((berth) => berth.name === name);
+/**
+ * Options of either kind, what to run and what to add, replace those of that kind that the berth remembers.
+ * `hasImages` is asked only of a folder with no config and no berth.
+ */
+export async function choose(
+  context: Context,
+  place: Place,
+  options: UpOptions,
+  hasImages = async () => context.runtimes.wanted !== "local",
+): Promise<Choice> {
+  const { folder } = place;
+  const given = await readSelection(context, folder, options);
+  const usual = () => (namesConfig(given) ? undefined : berthOfFolder(place)?.name);
+  const known = options.name === undefined ? usual() : checkName(options.name);
+  const berthOf = (name: string | undefined) => place.berths.find((berth) => berth.name === name);
   // The reference CLI remembers no flags, so its caller expects a new container to have only today's.
-  const remembered = options.interop && options.fresh ? undefined : existing?.main?.main;
-  const chosen = selection ?? remembered?.request.selection ?? {};
-  // A berth stays with its config, even after the folder has gained others.
-  const kept = remembered?.configFile && context.host.kind(remembered.configFile) ? remembered.configFile : undefined;
-  const named = findConfigs(place.folder, context.host).find((file) => nameForConfig(place.folder, file) === name);
-  const request = {
-    selection: { ...chosen, config: chosen.config ?? kept ?? named },
-    additions: readAdditions(context, options) ?? remembered?.request.additions,
-  };
-  return { name, request, existing };
+  const factsOf = (name?: string) => (options.interop && options.fresh ? undefined : berthOf(name)?.main?.main);
+
+  const question = { folder, given, name: known, made: factsOf(known), options };
+  const { selection, reason } = await whichConfig(context, question);
+  const name = known ?? berthNameFor(folder, selection);
+  const existing = berthOf(name);
+  const isOpen = !selection.config && !selection.template;
+  const canRun = async () => existing?.runtime.capabilities.images ?? hasImages();
+  const fallback = isOpen && !options.interop ? await findFallback(context, folder, selection, canRun) : undefined;
+  const additions = readAdditions(context, options) ?? factsOf(name)?.request.additions;
+  const request = { selection, additions, fallback };
+  if (given?.templateOptions && !templateOf(request)) {
+    throw new BerthError("usage", "There is no template for the options", { hint: "Name one with --template." });
+  }
+  const isSaid = namesConfig(given) || reason === "picked" || (given?.template ?? given?.templateOptions) !== undefined;
+  const isChosen = isSaid && name === berthNameFor(folder, selection);
+  return { name, request, existing, reason: isOpen ? (fallback?.kind ?? "none") : reason, isChosen };
 }
 
-/** The config of a berth that exists, as it now stands. */
-export function sourceOf({ host }: Context, berth: Observed): Source {
-  return openSource(berth.folder, berth.name, berth.main?.main.request ?? { selection: {} }, host);
+export async function sourceFor(
+  context: Context,
+  folder: string,
+  { name, request }: Choice,
+  options: UpOptions,
+): Promise<{ source: Source; detected?: string[] }> {
+  const draft = await loadDraft(context, folder, name, request, options);
+  return { source: openSource(folder, name, request, context.host, draft), detected: draft?.detected };
+}
+
+/** The config that `up` would now take for a berth. */
+export async function sourceOf(context: Context, berth: Observed): Promise<Source> {
+  const { folder, name, main } = berth;
+  if (!main || !hasStandIn(main.main.request)) return sourceAsMade(context, berth);
+  const choice = await choose(context, { folder, alias: folder, berths: [berth] }, { name });
+  return (await sourceFor(context, folder, choice, {})).source;
+}
+
+/** The config that a berth was made from, as it now stands. */
+export async function sourceAsMade(context: Context, berth: Observed): Promise<Source> {
+  const request = berth.main?.main.request ?? { selection: {} };
+  return openSource(berth.folder, berth.name, request, context.host, await draftAsMade(context, berth));
 }
 
 /** The name that the berth's Compose project has on the engine. */

@@ -2,23 +2,29 @@ import { BerthError, hasCode } from "../errors.ts";
 import type { Warning } from "../events.ts";
 import { findConfigs } from "../sources/devcontainer/discover.ts";
 import { devcontainerId } from "../sources/devcontainer/identity.ts";
-import { openSource } from "../sources/open.ts";
+import { findPodfile } from "../sources/podfile/discover.ts";
 import type { Source } from "../sources/source.ts";
 import type { ConfigReport, ProjectOptions } from "./api.ts";
 import type { Context } from "./context.ts";
 import { projectFolder } from "./locate.ts";
-import { choose, selectsAnything } from "./project.ts";
+import { choose, selectsAnything, sourceFor } from "./project.ts";
 import { projectName } from "./project-names.ts";
+import { templateOf } from "./templates/load.ts";
 
 /** A project's config on its own, without what a berth on some engine remembers. */
-export function readProject(context: Context, options: ProjectOptions): { name: string; source: Source } {
+export async function readProject(
+  context: Context,
+  options: ProjectOptions,
+): Promise<Pick<ConfigReport, "name" | "reason" | "template" | "detected"> & { source: Source }> {
   const folder = projectFolder(context, options.path ?? ".", selectsAnything(options) || Boolean(options.interop));
-  const { name, request } = choose(context, { folder, alias: folder, berths: [] }, options);
-  return { name: `${name}.${projectName(context, folder)}`, source: openSource(folder, name, request, context.host) };
+  const choice = await choose(context, { folder, alias: folder, berths: [] }, options);
+  const name = `${choice.name}.${projectName(context, folder)}`;
+  const opened = await sourceFor(context, folder, choice, options);
+  return { name, reason: choice.reason, template: templateOf(choice.request), ...opened };
 }
 
 export async function reportConfig(context: Context, options: ProjectOptions): Promise<ConfigReport> {
-  const { name, source } = readProject(context, options);
+  const { source, ...chosen } = await readProject(context, options);
   const { hostFolder } = source.workspace;
   source.session();
   const missing: Warning[] = [];
@@ -29,9 +35,9 @@ export async function reportConfig(context: Context, options: ProjectOptions): P
     return undefined;
   });
   return {
-    name,
+    ...chosen,
     configFile: source.configFile,
-    configFiles: findConfigs(hostFolder, context.host),
+    configFiles: findConfigs(hostFolder, context.host).concat(findPodfile(hostFolder, context.host) ?? []),
     hostFolder,
     workspaceFolder: blueprint?.workspace.folder ?? source.workspace.folder,
     devcontainerId: devcontainerId(source.identity),

@@ -94,7 +94,7 @@ export function containerSpec(
     !(isMain && blueprint.session.settings.values.overrideCommand);
   return {
     ...settings,
-    name: settings.name ?? `berth-${berth.project}-${berth.name}-${berth.id.slice(0, 6)}`,
+    name: settings.name ?? `berth-${berth.project}-${berth.name}-${berth.id.slice(0, 6)}${isMain ? "" : `-${name}`}`,
     image,
     platform: service.image?.platform,
     mounts: machine.selinux

@@ -27,7 +27,7 @@ async function changesOf(
   call: CallOptions,
 ): Promise<Change[]> {
   try {
-    const blueprint = await blueprintOf(sourceOf(context, berth), berth, call);
+    const blueprint = await blueprintOf(await sourceOf(context, berth), berth, call);
     const prints = await allPrints(blueprint, context.host);
     await fingerprintForeign(berth, blueprint, prints);
     return findChanges(blueprint, prints, berth.members, main?.records.progress.read());

@@ -12,8 +12,8 @@ export function describeReach({ description, origin }: Reach): string {
 }
 
 /** A config that the user keeps outside the project brings its own folder with it, unless that holds their home. */
-export function boundsOf({ host }: Context, { workspace: { root }, configFile }: Source): Bounds {
-  const kept = configFile && !isInside(root, configFile) ? [dirname(configFile)] : [];
+export function boundsOf({ host }: Context, { workspace: { root }, configFile, ownFolder }: Source): Bounds {
+  const kept = configFile && !isInside(root, configFile) ? [dirname(configFile), ...(ownFolder ? [ownFolder] : [])] : [];
   return { host, folders: [root, ...kept.filter((folder) => !isInside(folder, host.home) && !isInside(folder, root))] };
 }
 

@@ -6,7 +6,7 @@ import { recordAdoption } from "./adopt.ts";
 import type { UpOptions } from "./api.ts";
 import { assess, decide } from "./assess.ts";
 import type { Context } from "./context.ts";
-import { type Job, startJob } from "./job.ts";
+import { type Job, settleChoice, startJob } from "./job.ts";
 import { fullName, LABEL } from "./labels.ts";
 import type { Place } from "./locate.ts";
 import { type MainContainer, openMain } from "./main-container.ts";
@@ -102,7 +102,7 @@ export async function up(
     try {
       job.berth = await observeAgain(context, job.berth, job.alias);
       const did = await bringUp(job, held);
-      return { just: did, main: await openMain(context, job.berth, options, job.source) };
+      return { just: did, main: await openMain(context, job.berth, options, settleChoice(job)) };
     } finally {
       for (const release of held) release();
     }

@@ -20,6 +20,8 @@ export interface Blueprint extends Stack {
   main: string;
   /** A name that this stack shares with other tools, and the folder that they know it by. */
   project?: { name: string; folder: string };
+  /** What serves in place of a devcontainer.json. Another is another config, even if it gives the same containers. */
+  standIn?: { kind: "podfile" | "template" | "detection"; name?: string };
   workspace: Workspace;
   features?: FeatureSet;
   /** Laid on the main service's image after its Features, whose tools they may use. */

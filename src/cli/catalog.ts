@@ -10,6 +10,8 @@ export const COMMANDS: Record<string, CommandEntry> = {
     load: () => import("./commands/run.ts"),
     runsCommand: true,
   },
+  open: { summary: "Open a project in your editor, inside its berth", load: () => import("./commands/open.ts") },
+  ui: { summary: "Browse berths and recent folders", load: () => import("./commands/ui.ts") },
   attach: {
     summary: "Return to a detached shell or command",
     load: () => import("./commands/attach.ts"),
@@ -32,6 +34,8 @@ export const COMMANDS: Record<string, CommandEntry> = {
   rm: { summary: "Remove a berth's containers and networks", load: () => import("./commands/rm.ts") },
   config: { summary: "Show a project's config as Berth reads it", load: () => import("./commands/config.ts") },
   build: { summary: "Build a project's image", load: () => import("./commands/build.ts") },
+  init: { summary: "Write a config into a project", load: () => import("./commands/init.ts") },
+  template: { summary: "Keep configs outside your projects", load: () => import("./commands/template.ts") },
   feature: { summary: "Write, test and publish Features", load: () => import("./commands/feature.ts") },
   trust: {
     summary: "Show and approve what a project's config asks of the host",
@@ -51,6 +55,8 @@ export const COMMANDS: Record<string, CommandEntry> = {
     failureStatus: 1,
   },
   compose: { summary: "Show a Compose project as Berth reads it", load: () => import("./commands/compose.ts") },
+  completion: { summary: "Print the completion script for a shell", load: () => import("./commands/completion.ts") },
+  complete: { summary: "Answer a completion script", load: () => import("./commands/complete.ts"), hidden: true },
   "finish-setup": {
     summary: "Run a berth's remaining hooks",
     load: () => import("./commands/finish-setup.ts"),

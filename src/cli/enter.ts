@@ -3,14 +3,15 @@ import type { Command } from "commander";
 import type { Berth, DetachOptions, SpawnOptions } from "../berths/api.ts";
 import { isInside } from "../blueprint/paths.ts";
 import { BerthError } from "../errors.ts";
-import { trustFrom } from "./ask.ts";
+import { replaceFrom, trustFrom } from "./ask.ts";
 import { type AttachFlags, declareAttachFlags, spawnOptions } from "./attach.ts";
 import { BERTH_ARGUMENT, repeated, SERVICE_FLAG, TRUST_FLAG } from "./flags.ts";
 import type { Invocation } from "./invocation.ts";
+import { type TemplateFlags, templateChoice } from "./template/flags.ts";
 
 // What `exec` and `shell` share.
 
-export interface EnterFlags extends AttachFlags {
+export interface EnterFlags extends AttachFlags, TemplateFlags {
   service?: string;
   env?: string[];
   trust?: boolean;
@@ -53,6 +54,8 @@ export async function enter(
   const env = Object.fromEntries((flags.env ?? []).flatMap(readVariable));
   const berth = await invocation.client.open(invocation.target, {
     ...invocation.call,
+    ...templateChoice(flags, invocation),
+    replace: flags.template === undefined && !flags.templateOption ? undefined : replaceFrom({}, invocation),
     service,
     wait,
     trust: trustFrom(flags, invocation),

@@ -2,6 +2,7 @@ import { type Command, InvalidArgumentError } from "commander";
 import type { ImageOptions, ProjectOptions } from "../berths/api.ts";
 import { trustFrom } from "./ask.ts";
 import type { Invocation } from "./invocation.ts";
+import { declareTemplate, type TemplateFlags, templateChoice } from "./template/flags.ts";
 
 // The flags that several commands share.
 
@@ -20,19 +21,20 @@ export const SERVICE_FLAG = ["-s, --service <name>", "a Compose service other th
 
 export interface ProjectFlags
   extends Pick<
-    ProjectOptions,
-    "name" | "config" | "image" | "dockerfile" | "service" | "memory" | "cpus" | "network" | "env"
-  > {
+      ProjectOptions,
+      "name" | "config" | "image" | "dockerfile" | "service" | "memory" | "cpus" | "network" | "env"
+    >,
+    TemplateFlags {
   publish?: string[];
   mount?: string[];
   runArg?: string[];
 }
 
 export function declareSelection(command: Command): Command {
-  return command
+  return declareTemplate(command)
     .argument("[path]", "the project's folder (default: the current one)")
     .option("--name <name>", "which of the folder's berths, to have several")
-    .option("--config <file>", "a devcontainer.json, or the name of a folder in .devcontainer")
+    .option("--config <file>", "a devcontainer.json, a podfile, or the name of a folder in .devcontainer")
     .option("--no-config", "do without the project's config")
     .option("--image <image>", "an image, in place of the config's")
     .option("--dockerfile <file>", "a Dockerfile, built with the project as its context")
@@ -55,6 +57,7 @@ export function projectOptions(flags: ProjectFlags, invocation: Invocation): Pro
   const given = { name, config, image, dockerfile, service, memory, cpus, network, env };
   return {
     ...given,
+    ...templateChoice(flags, invocation),
     ...invocation.call,
     path: invocation.target,
     ports: flags.publish,

@@ -1,10 +1,12 @@
 import { join, relative } from "node:path";
+import { DEFAULT_NAME } from "../blueprint/names.ts";
 import { BerthError, type Origin } from "../errors.ts";
 import { findComposeFiles } from "./compose/files.ts";
 import { findConfigs, nameForConfig } from "./devcontainer/discover.ts";
 import { readDocument } from "./devcontainer/document.ts";
 import { CONFIG_LABEL, FOLDER_LABEL } from "./devcontainer/identity.ts";
 import { devcontainerSource } from "./devcontainer/source.ts";
+import type { Draft } from "./draft.ts";
 import type { Host } from "./host.ts";
 import type { Request, Selection, Source } from "./source.ts";
 import { Value } from "./value.ts";
@@ -38,15 +40,21 @@ function withFlags(document: Value | undefined, folder: string, { service }: Sel
   return Value.from({ dockerComposeFile: [], service }, origin);
 }
 
-/** `name` is the berth's. Only the berth that is named for its config is the one that editors open. */
-export function openSource(folder: string, name: string, request: Request, host: Host): Source {
+/**
+ * `name` is the berth's. Only the berth that is named for its config is the one that editors open. A `draft` stands
+ * in for the folder's devcontainer.json.
+ */
+export function openSource(folder: string, name: string, request: Request, host: Host, draft?: Draft): Source {
   const { selection } = request;
-  const configFile = chooseConfig(folder, selection, host);
+  const configFile = draft ? draft.configFile : chooseConfig(folder, selection, host);
   const read = selection.overrideConfig ?? configFile;
-  const document = withFlags(read === undefined ? undefined : readDocument(read, host), folder, selection, host);
-  const shared = configFile !== undefined && name === nameForConfig(folder, configFile);
+  const written = draft?.document ?? (read === undefined ? undefined : readDocument(read, host));
+  const document = withFlags(written, folder, selection, host);
+  const editorsName = draft ? draft.editorsRead && DEFAULT_NAME : nameForConfig(folder, configFile);
+  const shared = configFile !== undefined && name === editorsName;
   const identity: Record<string, string> =
     selection.idLabels ??
     (shared ? { [FOLDER_LABEL]: folder, [CONFIG_LABEL]: configFile } : { "berth.folder": folder, "berth.name": name });
-  return devcontainerSource({ document, configFile, hostFolder: folder, identity, request, host });
+  const supplement = draft?.supplement;
+  return devcontainerSource({ document, configFile, hostFolder: folder, identity, request, host, supplement });
 }

@@ -14,6 +14,8 @@ export interface Source {
   /** The labels by which editors and the reference CLI know the main container. */
   readonly identity: Record<string, string>;
   readonly workspace: Workspace;
+  /** Outside the project, and part of the config. */
+  readonly ownFolder?: string;
   readonly needsImage: boolean;
   readonly hostHooks: Hook[];
   /** Grows as more is read. */
@@ -28,6 +30,9 @@ export interface Source {
 export interface Selection {
   /** A config file, or `false` to do without the project's own. */
   config?: string | false;
+  /** A template's name, path or OCI reference, or `false` to do without the default one. */
+  template?: string | false;
+  templateOptions?: Record<string, string>;
   /** Read in place of `config`, whose path still names the berth and anchors relative paths. */
   overrideConfig?: string;
   image?: string;
@@ -56,8 +61,15 @@ export interface Additions {
   configMounts?: string[];
 }
 
+/** What a folder gets that has no devcontainer.json and has been told nothing. It is found anew each time. */
+export type Fallback =
+  | { kind: "podfile"; file: string }
+  | { kind: "default-template"; template: string }
+  | { kind: "detection" };
+
 /** All that the user said beside the config. A berth remembers it, so that it need be said only once. */
 export interface Request {
   selection: Selection;
   additions?: Additions;
+  fallback?: Fallback;
 }

@@ -60,16 +60,40 @@ function serviceRows(name: string, { image, container, dependsOn }: Service): st
   ];
 }
 
+const REASONS: Record<ConfigReport["reason"], string> = {
+  flag: "a flag names it",
+  last: "this folder used it last",
+  picked: "you picked it",
+  own: "it is the project's own",
+  podfile: "the project has it, and no devcontainer.json",
+  "default-template": "it is your default template, and the project has no config",
+  detection: "the project has no config, and no default template applies",
+  none: "flags or the local runtime stand in for one",
+};
+
+function titleOf({ template, detected, configFile }: ConfigReport): string {
+  if (detected) return `detected: ${detected.join(", ") || "no toolchain"}`;
+  if (template) return `template ${template.startsWith("/") ? shortPath(template) : template}`;
+  return configFile ? shortPath(configFile) : "none";
+}
+
 function describe(report: ConfigReport): string {
   const others = report.configFiles.filter((file) => file !== report.configFile).map(shortPath);
   const head = table([
     ["Berth", report.name],
-    ["Config", report.configFile ? shortPath(report.configFile) : "none"],
+    ["Config", titleOf(report)],
+    ["Because", REASONS[report.reason]],
     ...(others.length > 0 ? [["Others", others.join(", ")]] : []),
     ["Workspace", report.workspaceFolder ?? "the service's working folder"],
   ]);
   if (!report.blueprint) return head;
-  const { services, session, features, hostHooks } = report.blueprint as Blueprint & { hostHooks: Hook[] };
+  const {
+    services,
+    session,
+    features,
+    imageSteps = [],
+    hostHooks,
+  } = report.blueprint as Blueprint & { hostHooks: Hook[] };
   const hooks = [...hostHooks, ...session.hooks].flatMap(({ stage, commands, origin }) =>
     commands.map(({ name, command }) => row(name ? `${stage}.${name}` : stage, describeCommand(command), origin)),
   );
@@ -78,6 +102,7 @@ function describe(report: ConfigReport): string {
     [],
     ["Session"],
     ...(features?.requests ?? []).map(({ id, options, origin }) => row("feature", `${id} ${plain(options)}`, origin)),
+    ...imageSteps.map(({ name, origin }) => row("image step", name, origin)),
     ...settingRows(session.settings),
     ...hooks,
   ])}`;

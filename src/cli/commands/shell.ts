@@ -4,9 +4,11 @@ import { attach } from "../attach.ts";
 import { finishInBackground } from "../background.ts";
 import { declareEnterFlags, detach, type EnterFlags, enter } from "../enter.ts";
 import type { Invocation } from "../invocation.ts";
+import { noteRecent } from "../ui/note-recent.ts";
+import { declareTemplate } from "../template/flags.ts";
 
 export function declare(command: Command): void {
-  declareEnterFlags(command);
+  declareTemplate(declareEnterFlags(command));
 }
 
 export async function run(flags: EnterFlags, invocation: Invocation): Promise<number | undefined> {
@@ -15,6 +17,7 @@ export async function run(flags: EnterFlags, invocation: Invocation): Promise<nu
   }
   const { berth, options } = await enter({ ...flags, tty: flags.tty ?? flags.detach }, invocation, "ready");
   await finishInBackground(berth, invocation);
+  await noteRecent(berth.hostFolder, invocation);
   if (flags.detach) return detach(berth, undefined, { ...options, name: flags.as }, invocation);
   return attach(await berth.shell(options), options, invocation);
 }

@@ -3,6 +3,7 @@ import { canonicalJson } from "../../blueprint/hash.ts";
 import { overlay, trace } from "../../blueprint/layers.ts";
 import type { Session, SessionSettings } from "../../blueprint/session.ts";
 import type { Warning } from "../../events.ts";
+import type { Supplement } from "../draft.ts";
 import type { Host } from "../host.ts";
 import type { Request, Source } from "../source.ts";
 import type { Value } from "../value.ts";
@@ -19,6 +20,7 @@ export interface DevcontainerInput {
   hostFolder: string;
   identity: Record<string, string>;
   request: Request;
+  supplement?: Supplement;
   host: Host;
 }
 
@@ -64,18 +66,22 @@ export function devcontainerSource(input: DevcontainerInput): Source {
     warnings.set(key, warnings.get(key) ?? warning);
   };
   oddities(config, host).forEach(warn);
+  const { supplement = {} } = input;
+  supplement.warnings?.forEach(warn);
 
   const entries = (inherited: Value[], containerEnv?: Record<string, string>): Value[] =>
     [...inherited, ownEntry].map((entry) => substitute(entry, { ...variables, containerEnv }));
   const session = (inherited: Value[] = [], containerEnv?: Record<string, string>): Session => {
     const merged = readSession(entries(inherited, containerEnv));
     const defaults = trace<SessionSettings>({ overrideCommand: !usesCompose }, BY_DEFAULT);
-    return { ...merged, settings: overlay(defaults, merged.settings) };
+    const hooks = [...merged.hooks, ...(supplement.hooks ?? [])];
+    return { ...merged, hooks, settings: overlay(defaults, merged.settings) };
   };
 
   return {
     configFile,
     identity,
+    ownFolder: supplement.folder,
     workspace: { hostFolder, root: placement.root, folder: configFile || !usesCompose ? placement.folder : undefined },
     needsImage: usesCompose || namesImage || Boolean(request.selection.image ?? request.selection.dockerfile),
     hostHooks: readHook(config, "initializeCommand"),
@@ -86,7 +92,7 @@ export function devcontainerSource(input: DevcontainerInput): Source {
       return config.toJSON();
     },
     session,
-    async blueprint(inherited = [], projectName) {
+    async blueprint(inherited = [], projectName = supplement.projectName) {
       const { readBlueprint } = await import("./blueprint.ts");
       const configFolder = configFile ? dirname(configFile) : hostFolder;
       const made = await readBlueprint({
@@ -100,7 +106,8 @@ export function devcontainerSource(input: DevcontainerInput): Source {
       });
       // Variables stay unfilled here: the label travels with the image, and the host's values must not.
       const metadata = [...inherited, ownEntry].filter((entry) => entry.map().size > 0).map((entry) => entry.toJSON());
-      return { ...made, session: session(inherited), metadata };
+      const blueprint = { ...made, session: session(inherited), metadata };
+      return supplement.reshape?.(blueprint) ?? blueprint;
     },
   };
 }
