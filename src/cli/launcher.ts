@@ -34,7 +34,21 @@ function save(status: number): void {
   } catch {}
 }
 
+/** These take milliseconds to load, and are imported by much that seldom calls them. */
+function requireLazily(name: string): unknown {
+  if (!/^node:(child_process|crypto|fs\/promises|stream\/promises|zlib|timers\/promises)$/.test(name))
+    return require(name);
+  return new Proxy(
+    {},
+    {
+      get: (_, key) => require(name)[key],
+      ownKeys: () => Object.keys(require(name)),
+      getOwnPropertyDescriptor: (_, key) => ({ value: require(name)[key], enumerable: true, configurable: true }),
+    },
+  );
+}
+
 const cachedData = isCached ? load() : undefined;
 const script = new Script(source, { filename, cachedData });
 if (isCached && (!cachedData || script.cachedDataRejected)) process.once("exit", save);
-script.runInThisContext()(require, __dirname);
+script.runInThisContext()(requireLazily, __dirname);
