@@ -51,7 +51,7 @@ async function running() {
 
 async function guestPid(containerId) {
   const pids = (await run(["docker", "top", containerId, "-o", "pid"])).split("\n").slice(1).filter(Boolean);
-  return pids.map(Number).find((pid) => readFileSync(`/proc/${pid}/cmdline`, "utf8").includes("--library-path"));
+  return pids.map(Number).find((pid) => readFileSync(`/proc/${pid}/cmdline`, "utf8").includes("berth-guest"));
 }
 
 async function daemonPid() {
