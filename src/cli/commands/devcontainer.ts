@@ -7,6 +7,7 @@ import { engineOf } from "../devcontainer/options.ts";
 import { fail } from "../devcontainer/outcome.ts";
 import { GLOBAL_FLAGS, SUBCOMMANDS } from "../devcontainer/subcommands.ts";
 import type { Invocation } from "../invocation.ts";
+import { apply } from "../template/apply.ts";
 import * as features from "./feature.ts";
 
 export { respell } from "../devcontainer/respell.ts";
@@ -21,7 +22,9 @@ export function declare(parent: Command): void {
   const authoring = parent.command("features").description("Test, package and publish Features");
   features.declare(authoring);
   for (const command of authoring.commands) declareFlags(command, ["ociAuthHardening", "allowCrossOriginAuthHost"]);
-  parent.command("templates", { hidden: true }).allowUnknownOption().allowExcessArguments();
+  const templates = parent.command("templates").description("Apply a published Template");
+  apply.declare(templates.command("apply").description(apply.summary));
+  templates.command("other", { hidden: true, isDefault: true }).allowUnknownOption().allowExcessArguments();
 }
 
 export async function run(flags: Flags, invocation: Invocation): Promise<number | undefined> {
@@ -29,9 +32,11 @@ export async function run(flags: Flags, invocation: Invocation): Promise<number 
     refuseUnsupported(flags);
     return features.run(flags as never, invocation);
   }
+  if (invocation.command.name() === "apply")
+    return guarded(invocation.call, () => apply.run(flags as never, invocation));
   const subcommand = SUBCOMMANDS[invocation.command.name()];
   if (!subcommand) {
-    throw new BerthError("unsupported", "`devcontainer templates` is not supported", {
+    throw new BerthError("unsupported", "Of `devcontainer templates`, only `apply` is supported", {
       hint: "Use the reference CLI for it: `npx @devcontainers/cli templates`.",
     });
   }

@@ -1,5 +1,4 @@
 import type { Command } from "commander";
-import { applyPublished } from "../../berths/templates/apply.ts";
 import { parseJsonc } from "../../sources/jsonc.ts";
 import type { Subcommand } from "../feature/subcommand.ts";
 
@@ -36,6 +35,7 @@ export const apply: Subcommand<Flags> = {
         if (!id) throw feature.mismatch('an object with an "id"');
         return { id: id.string(), options: feature.get("options")?.toJSON() ?? {} };
       });
+    const { applyPublished } = await import("../../berths/templates/apply.ts");
     const files = await applyPublished(invocation.context, flags.templateId, {
       ...invocation.call,
       path: flags.workspaceFolder ?? ".",
