@@ -17,6 +17,7 @@ import {
 } from "../flags.ts";
 import type { Invocation } from "../invocation.ts";
 import { forwardLine, reachLines, stepLines, summary } from "../output/berths.ts";
+import { noteRecent } from "../ui/note-recent.ts";
 
 export interface UpFlags extends ProjectFlags, ImageFlags, Partial<Sharing> {
   fresh?: boolean;
@@ -79,6 +80,7 @@ export async function run(flags: UpFlags, invocation: Invocation): Promise<undef
     wait: flags.wait ? "all" : "ready",
   });
   await finishInBackground(berth, invocation);
+  await noteRecent(berth.hostFolder, invocation);
   const forwards = await berth.ports.list();
   return invocation.report({ ...berth.toJSON(), changes, forwards }, () =>
     [summary(berth), ...forwards.map((forward) => `  ${forwardLine(forward, berth)}`)].join("\n"),

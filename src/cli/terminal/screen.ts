@@ -3,12 +3,17 @@ import { type Input, InputDecoder } from "./input.ts";
 
 // The alternate screen, no cursor, no wrapping, clicks in SGR form, and marks around what is pasted.
 const TAKE = "\x1b[?1049h\x1b[?25l\x1b[?7l\x1b[?1000h\x1b[?1006h\x1b[?2004h";
-const GIVE_BACK = "\x1b[0m\x1b[?2004l\x1b[?1006l\x1b[?1000l\x1b[?7h\x1b[?25h\x1b[?1049l";
-/** What another program may leave on: other mouse reports, focus reports, application keys, line drawing. */
-const CLEAN_UP = "\x1b[?1002l\x1b[?1003l\x1b[?1004l\x1b[?1l\x1b>\x1b(B";
+const MAIN_SCREEN = "\x1b[?1049l";
+// The rest of that, and what another program may leave on: mouse and focus reports, application keys, line drawing.
+const USUAL_MODES =
+  "\x1b[0m\x1b[?2004l\x1b[?1006l\x1b[?1000l\x1b[?7h\x1b[?25h\x1b[?1002l\x1b[?1003l\x1b[?1004l\x1b[?1l\x1b>\x1b(B";
 const ESCAPE_WAIT_MS = 50;
 /** Their default action would skip the "exit" event. Invocation deals with SIGINT, SIGTERM and SIGHUP. */
 const FATAL_SIGNALS = ["SIGQUIT", "SIGUSR2", "SIGALRM"] as const;
+
+export function resetModes(): void {
+  process.stderr.write(USUAL_MODES);
+}
 
 export interface View {
   /** A line for each row, inert and no wider than the screen. */
@@ -57,7 +62,7 @@ export class Screen {
 
   close(): void {
     if (!this.#isOpen) return;
-    process.stderr.write(CLEAN_UP + GIVE_BACK);
+    process.stderr.write(USUAL_MODES + MAIN_SCREEN);
     process.stdin.setRawMode(false).pause();
     for (const undo of this.#undo.splice(0)) undo();
   }

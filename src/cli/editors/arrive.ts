@@ -1,0 +1,85 @@
+import { posix, relative, resolve } from "node:path";
+import type { Berth, PlannedStep, UpOptions } from "../../berths/api.ts";
+import type { Context } from "../../berths/context.ts";
+import { startJob } from "../../berths/job.ts";
+import { fullName } from "../../berths/labels.ts";
+import { berthNamed, findPlace, isPath } from "../../berths/locate.ts";
+import type { Observed } from "../../berths/observe.ts";
+import { selectsAnything, sourceOf } from "../../berths/project.ts";
+import { isInside } from "../../blueprint/paths.ts";
+import { BerthError } from "../../errors.ts";
+import { finishInBackground } from "../background.ts";
+import type { Invocation } from "../invocation.ts";
+import { describeTarget, type Target, unlessBroken } from "./target.ts";
+
+/** What the user's word stands for. */
+export interface Subject {
+  project: string;
+  /** The project's folder, or the one inside it that was named. */
+  folder: string;
+  /** If the word was a berth's name. */
+  berth?: Observed;
+}
+
+export interface Arrival {
+  target: Target;
+  /** Absent in a dry run. */
+  berth?: Berth;
+  /** In a dry run, what would be done first. */
+  steps: PlannedStep[];
+}
+
+/** A folder comes before a berth of the same name. */
+export async function findSubject(context: Context, options: UpOptions): Promise<Subject> {
+  const { path } = options;
+  const named = path === undefined ? undefined : context.host.realPath(resolve(context.cwd, path));
+  const mayBeName = path !== undefined && named && !isPath(path) && !context.host.kind(named);
+  const berth = mayBeName ? await berthNamed(context, path) : undefined;
+  if (berth && options.name !== undefined) {
+    throw new BerthError("usage", `${path} names a berth, and so does --name`, { hint: "Give one or the other." });
+  }
+  if (berth) return { project: berth.folder, folder: berth.folder, berth };
+  const { folder: project } = await findPlace(context, path ?? ".", selectsAnything(options));
+  return { project, folder: named && isInside(project, named) ? named : project };
+}
+
+function within(target: Target, { project, folder }: Subject, sharesFolder: boolean): Target {
+  if (!sharesFolder) return target;
+  return { ...target, hostFolder: folder, folder: posix.join(target.folder, relative(project, folder)) };
+}
+
+const forSubject = (options: UpOptions, { berth }: Subject): UpOptions =>
+  berth ? { ...options, path: berth.folder, name: berth.name } : options;
+
+export async function foresee(subject: Subject, given: UpOptions, { client, context }: Invocation): Promise<Arrival> {
+  const options = forSubject(given, subject);
+  const { steps } = await client.plan(options);
+  const { berth, source } = await startJob(context, { ...options, onEvent: undefined });
+  return { target: within(await describeTarget(context, berth, source), subject, true), steps };
+}
+
+/** `asItIs` enters a berth that was named as `shell` would, with no look at what has changed in its config. */
+export async function arrive(
+  subject: Subject,
+  options: UpOptions,
+  asItIs: boolean,
+  invocation: Invocation,
+): Promise<Arrival> {
+  const { client, context, call } = invocation;
+  const berth = await (subject.berth && asItIs
+    ? client.open(fullName(subject.berth), { ...call, trust: options.trust, wait: "ready" })
+    : client.up({ ...forSubject(options, subject), wait: "ready" }));
+  await finishInBackground(berth, invocation);
+  const observed = await berthNamed(context, berth.name);
+  if (!observed) throw new BerthError("not_found", `${berth.name} has gone`, { hint: "Try again." });
+  const target = await describeTarget(context, observed, await unlessBroken(() => sourceOf(context, observed)));
+  const folder = berth.workspaceFolder || target.folder;
+  return { target: within({ ...target, folder }, subject, berth.mountsHostFolder), berth, steps: [] };
+}
+
+/** The JetBrains IDE that Gateway last installed in the berth. */
+export async function findBackend(berth: Berth | undefined, { call }: Invocation): Promise<string | undefined> {
+  const script = 'ls -t "$HOME"/.cache/JetBrains/RemoteDev/dist/*/bin/remote-dev-server.sh';
+  const { stdout = "" } = (await berth?.exec(["sh", "-c", script], { ...call, maxOutputBytes: 4096 })) ?? {};
+  return /^(\/.+)\/bin\/remote-dev-server\.sh$/m.exec(stdout)?.[1];
+}
