@@ -10,17 +10,36 @@ const RESET_AFTER_MS = 1000;
  */
 export class Channel extends Duplex {
   readonly #stream: ClientHttp2Stream;
+  readonly #pieces: Buffer[] = [];
+  #gathered = 0;
 
   constructor(stream: ClientHttp2Stream) {
     super({ highWaterMark: BUFFER_BYTES });
     this.#stream = stream;
-    stream.on("data", (bytes) => this.destroyed || this.push(bytes) || stream.pause());
-    stream.on("end", () => this.push(null)).on("error", () => {});
-    stream.on("close", () => {
-      if (!stream.readableEnded) this.destroy();
-      else if (this.readableEnded) this.destroy();
-      else this.once("end", () => this.destroy());
+    stream.on("data", (bytes: Buffer) => this.destroyed || this.#gather(bytes)).on("error", () => {});
+    stream.on("end", () => {
+      this.#flush();
+      this.push(null);
     });
+    stream.on("close", () => {
+      this.#flush();
+      if (stream.readableEnded && !this.readableEnded) this.once("end", () => this.destroy());
+      else this.destroy();
+    });
+  }
+
+  /** HTTP/2 hands bytes over in small pieces, each of which would cost whoever relays them a system call. */
+  #gather(bytes: Buffer): void {
+    if (this.#pieces.push(bytes) === 1) setImmediate(() => this.#flush());
+    this.#gathered += bytes.length;
+    if (this.#gathered >= BUFFER_BYTES) this.#flush();
+  }
+
+  #flush(): void {
+    if (this.#pieces.length === 0) return;
+    const bytes = Buffer.concat(this.#pieces.splice(0));
+    this.#gathered = 0;
+    if (!this.destroyed && !this.push(bytes)) this.#stream.pause();
   }
 
   override _read(): void {

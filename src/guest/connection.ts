@@ -78,7 +78,7 @@ async function attempt(
   const cwd = workingDir && "/";
   const process = await containers.exec(id, { command: launch, user, cwd, env: blanked, stdin: true });
   process.stdin.write(source);
-  const session = new Session(process, async () => (await containers.inspect(id))?.state === "paused", patience);
+  const session = new Session(process, patience);
   const deadline = AbortSignal.any([AbortSignal.timeout(patience.greetingMs), ...(signal ? [signal] : [])]);
   const giveUp = () => session.close();
   deadline.addEventListener("abort", giveUp);
@@ -86,6 +86,7 @@ async function attempt(
   try {
     const greeting: Greeting = { containerId: id, hidden, cwd: workingDir, launch };
     await call(session.open, "greet", greeting, integer(PROTOCOL_VERSION, PROTOCOL_VERSION));
+    session.watch(async () => (await containers.inspect(id))?.state === "paused");
     return session;
   } catch (error) {
     session.close();

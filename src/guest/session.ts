@@ -12,6 +12,8 @@ import { cut } from "./wire.ts";
 
 const KEPT_COMPLAINT = 2000;
 const MAX_COMPLAINT_BYTES = 1 << 20;
+/** An honest guest sends no more than one window before it hears that some was read. */
+const MAX_UNREAD_BYTES = 2 * CONNECTION_WINDOW;
 /** Counted, not timed, so that a host that wakes from sleep blames no one. */
 const MISSED_PINGS = 6;
 
@@ -40,8 +42,7 @@ export class Session {
   #isClosed = false;
   #onClosed = () => {};
 
-  /** `isPaused` says whether the container is, which excuses its silence. */
-  constructor(process: Process, isPaused: () => Promise<boolean>, patience = PATIENCE) {
+  constructor(process: Process, patience: Patience) {
     this.#process = process;
     this.#patience = patience;
     this.closed = new Promise((resolve) => {
@@ -58,13 +59,12 @@ export class Session {
     this.#http.on("error", () => this.#expel()).on("goaway", () => this.#expel());
     this.#http.on("close", () => this.close());
     this.#hearComplaints();
-    this.#ping(isPaused);
   }
 
   #transport(): Duplex {
     const { stdin, stdout } = this.#process;
     const transport = new Duplex({
-      read: () => void (this.#isClosed || stdout.resume()),
+      read() {},
       writev: (chunks, done) => {
         const bytes = Buffer.concat(chunks.map(({ chunk }) => chunk));
         this.#chatter.sent(bytes.length);
@@ -73,9 +73,11 @@ export class Session {
       },
     });
     stdin.on("error", () => {});
+    // Read at all times. HTTP/2 stops reading while it writes, and Podman takes no input while its output waits.
     stdout.on("data", (bytes: Buffer) => {
-      if (!this.#isClosed && !this.#chatter.accepts(bytes)) this.#expel();
-      if (this.#isClosed || !transport.push(bytes)) stdout.pause();
+      if (transport.readableLength > MAX_UNREAD_BYTES || !this.#chatter.accepts(bytes)) this.#expel();
+      if (this.#isClosed) stdout.pause();
+      else transport.push(bytes);
     });
     for (const event of ["end", "close", "error"]) stdout.on(event, () => this.close());
     return transport.on("error", () => {});
@@ -94,7 +96,8 @@ export class Session {
     });
   }
 
-  #ping(isPaused: () => Promise<boolean>): void {
+  /** Closes the connection once pings go unanswered, unless the container is paused. */
+  watch(isPaused: () => Promise<boolean>): void {
     let missed = 0;
     const timer = setInterval(async () => {
       if (missed++ === 0 && !this.#http.destroyed) {

@@ -7,6 +7,7 @@ import { INPUT_CREDIT, PROTOCOL_VERSION } from "../protocol.ts";
 import { Wire } from "../wire.ts";
 import { type Command, type Sink, startCommand } from "./command.ts";
 import { attend } from "./exec.ts";
+import { tidyWhenQuiet } from "./memory.ts";
 import { perform, trusted } from "./operation.ts";
 import { listenAtPath } from "./run-folder.ts";
 import { Screen } from "./screen.ts";
@@ -123,6 +124,7 @@ async function hold(commission: Commission): Promise<void> {
 
 /** Takes its commission from the guest on descriptor 3, and says there whether the program started. */
 export async function runHolder(): Promise<void> {
+  tidyWhenQuiet();
   const wire = new Wire(new Socket({ fd: 3 }));
   await perform(hold, await wire.message(trusted<Commission>), wire);
 }

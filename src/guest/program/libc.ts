@@ -88,6 +88,14 @@ export function widenPipe(descriptor: number, bytes: number): void {
   invoke("int fcntl(int, int, long)", descriptor, F_SETPIPE_SZ, bytes);
 }
 
+export function trimHeap(): void {
+  try {
+    invoke("int malloc_trim(size_t)", 0);
+  } catch {
+    // musl has none, and needs none.
+  }
+}
+
 /** Unlocks the terminal of a new master, and returns its path. */
 export function terminalOf(master: number): string {
   const name = Buffer.alloc(64);

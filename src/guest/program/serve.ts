@@ -9,6 +9,7 @@ import { exec } from "./exec.ts";
 import { FILE_OPERATIONS } from "./files.ts";
 import { facts, serveHelpers } from "./helpers.ts";
 import { requireLibc, widenPipe } from "./libc.ts";
+import { tidyWhenQuiet } from "./memory.ts";
 import { type Operations, perform } from "./operation.ts";
 import { watchPorts } from "./ports.ts";
 import { readSetting, type Setting } from "./setting.ts";
@@ -65,6 +66,7 @@ export function serve(): void {
       requireLibc();
       operations = operationsIn(readSetting(greeting));
       process.chdir("/");
+      tidyWhenQuiet();
       for (const descriptor of [0, 1]) widenPipe(descriptor, 1 << 20);
       return PROTOCOL_VERSION;
     },
