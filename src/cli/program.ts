@@ -1,5 +1,6 @@
 import { Command, CommanderError } from "commander";
 import { BerthError } from "../errors.ts";
+import { canAsk } from "./ask.ts";
 import { COMMANDS } from "./catalog.ts";
 import type { CommandEntry } from "./command.ts";
 import { Invocation } from "./invocation.ts";
@@ -42,7 +43,9 @@ function usageError({ message }: CommanderError, name: string | undefined): Bert
 
 /** Runs the command line, and returns its exit status. */
 export async function run(argv: string[]): Promise<number> {
-  const named = argv.filter((word) => Object.hasOwn(COMMANDS, word)).slice(0, 1);
+  if (argv.length === 0 && canAsk() && process.stdout.isTTY && process.env.TERM !== "dumb") return run(["ui"]);
+  // `complete` also needs the flags of the command that is being typed.
+  const named = argv.filter((word) => Object.hasOwn(COMMANDS, word)).slice(0, argv[0] === "complete" ? undefined : 1);
   const { runsCommand = false, failureStatus, load } = COMMANDS[named[0] ?? ""] ?? {};
   const dashes = runsCommand ? argv.indexOf("--") : -1;
   const [own, trailing] = dashes === -1 ? [argv, undefined] : [argv.slice(0, dashes), argv.slice(dashes + 1)];

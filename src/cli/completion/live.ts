@@ -1,3 +1,4 @@
+import { readdirSync, statSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Context } from "../../berths/context.ts";
 import { isInside } from "../../blueprint/paths.ts";
@@ -34,7 +35,14 @@ async function fromBerths(kind: Kind, context: Context): Promise<Candidate[]> {
     }));
 }
 
+function entriesHere(kind: "files" | "folders"): Candidate[] {
+  const shown = readdirSync(".").filter((name) => !name.startsWith("."));
+  const marked = shown.map((name) => (statSync(name, { throwIfNoEntry: false })?.isDirectory() ? `${name}/` : name));
+  return marked.filter((name) => kind === "files" || name.endsWith("/")).map((value) => ({ value }));
+}
+
 async function lookUp(kind: Kind, runtime: string | undefined): Promise<Candidate[]> {
+  if (kind === "files" || kind === "folders") return entriesHere(kind);
   if (kind === "runtimes") return RUNTIME_NAMES.map((value) => ({ value }));
   if (kind === "settings") {
     const { SETTINGS } = await import("../../store/settings/keys.ts");

@@ -26,7 +26,7 @@ _berth() {
       COMPREPLY+=("$value")
     done
   } < <(command berth complete -- "@{words[@]:1}" 2>/dev/null)
-  if [[ @{COMPREPLY[0]-} == *: ]]; then
+  if [[ @{COMPREPLY[0]-} == *[:/] ]]; then
     compopt -o nospace
   fi 2>/dev/null
   case $paths in
@@ -47,7 +47,7 @@ _berth() {
   for line in "@{(@)lines[2,-1]}"; do
     value=@{line%%$'\t'*} about=@{line#*$'\t'}
     line=@{@{value//\\/\\\\}//:/\\:}@{about:+:$about}
-    if [[ $value == *: ]]; then open+=("$line"); else whole+=("$line"); fi
+    if [[ $value == *[:/] ]]; then open+=("$line"); else whole+=("$line"); fi
   done
   (( $#open )) && _describe berth open -S '' && return
   (( $#whole )) && _describe berth whole && return

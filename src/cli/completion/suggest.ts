@@ -15,9 +15,9 @@ export interface Suggestions {
   paths: Paths;
 }
 
-/** The names that are not in the command tree. */
+/** The names that are not in the command tree. The files and folders are those of the current folder. */
 export type Live = (
-  kind: "berths" | "running" | "names" | "services" | "templates" | "runtimes" | "settings",
+  kind: "berths" | "running" | "names" | "services" | "templates" | "runtimes" | "settings" | "files" | "folders",
 ) => Promise<Candidate[]>;
 
 const plain = (values: readonly string[]): Candidate[] => values.map((value) => ({ value }));
@@ -84,14 +84,17 @@ function shortNames(candidates: Candidate[]): Candidate[] {
 }
 
 export async function suggest(position: Position, current: string, live: Live): Promise<Suggestions> {
+  const argument = position.kind === "argument" ? position.argument.name() : undefined;
   // A word that is plainly a path is worth no trip to the engine.
-  const isPath = position.kind === "argument" && /^[.~]|\//.test(current);
+  const isPath = argument !== undefined && /^[.~]|\//.test(current);
   const { candidates, paths } = await everything(position, isPath ? async () => [] : live);
   const fitting = (all: Candidate[]) => [
     ...new Map(all.filter(({ value }) => value.startsWith(current)).map((one) => [one.value, one])).values(),
   ];
-  const found = fitting(candidates);
-  // open takes a folder before a berth of the same name.
-  const takesShort = position.kind === "argument" && position.argument.name() !== "path";
-  return { candidates: found.length > 0 || !takesShort ? found : fitting(shortNames(candidates)), paths };
+  const full = fitting(candidates);
+  if (argument === undefined) return { candidates: full, paths };
+  const names = full.length > 0 ? full : fitting(shortNames(candidates));
+  // A name must not hide a path that begins the same way. With nothing typed, names are what is wanted.
+  const wantsPaths = paths !== "none" && names.length > 0 && (current !== "" || argument === "path");
+  return { candidates: [...names, ...(wantsPaths ? fitting(await live(paths)) : [])], paths };
 }

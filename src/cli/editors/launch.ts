@@ -105,7 +105,7 @@ export function launchInBerth(editor: Editor, args: string[], target: Target, ar
 export function cautions(editor: Editor, { route, uri }: Launch, target: Target, { distro }: Circumstances): Warning[] {
   const { title, family } = editor;
   const isVsCode = ["vscode", "cursor", "fork"].includes(family);
-  const attaches = route === "attached-container" && uri !== undefined;
+  const usesEngine = route.endsWith("container") && uri !== undefined;
   const found: (Warning | false)[] = [
     family === "plain" && {
       message: `${title} is given the folder on the host, because Berth does not know how it would enter a berth`,
@@ -117,12 +117,12 @@ export function cautions(editor: Editor, { route, uri }: Launch, target: Target,
         message: `Over SSH, ${title} does not read the config's extensions and settings`,
         hint: "`berth config` shows them, under customizations.vscode.",
       },
-    attaches &&
+    usesEngine &&
       target.isOutdated && {
         message: "The config's extensions or settings have changed, and the editor reads those of the container",
         hint: "--fresh replaces the container, and keeps its volumes.",
       },
-    attaches &&
+    usesEngine &&
       Boolean(target.container?.engine.isFleeting) && {
         message: `The berth is on Podman, which ${title} finds only if it is told to`,
         hint: 'Set "dev.containers.dockerPath" to "podman" in its settings.',
@@ -134,7 +134,7 @@ export function cautions(editor: Editor, { route, uri }: Launch, target: Target,
       },
     family === "gateway" &&
       !/&(idePath|productCode)=/.test(uri ?? "") && {
-        message: "The berth has no JetBrains IDE yet",
+        message: "The link names no JetBrains IDE in the berth",
         hint: `Gateway installs one when you connect to ${target.sshHost} as the user berth, with OpenSSH's config.`,
       },
   ];

@@ -2,7 +2,7 @@ import type { Berth } from "../../berths/api.ts";
 import type { DaemonStatus } from "../../daemon/protocol.ts";
 import { BerthError, messageOf } from "../../errors.ts";
 import type { CallOptions } from "../../events.ts";
-import { Recents } from "../../store/recents.ts";
+import { type Recent, Recents } from "../../store/recents.ts";
 import type { Invocation } from "../invocation.ts";
 import { shortPath } from "../output/text.ts";
 import type { Input } from "../terminal/input.ts";
@@ -12,6 +12,8 @@ import { type Buttons, drawFrame, fieldsOf, HEAD_ROWS, keyAt, type Message } fro
 import { type Row, rowsOf } from "./rows.ts";
 
 const REFRESH_MS = 2000;
+/** The state of a row until an engine has answered. */
+const UNKNOWN = "…";
 const BUTTONS: Buttons = [
   ["enter", "[Enter open]"],
   ["ctrl-s", "[^S shell]"],
@@ -73,6 +75,7 @@ export class Board implements View {
     try {
       return await new Promise((resolve) => {
         this.#leave = resolve;
+        if (this.#reading === 0) this.#showFolders();
         this.#screen.open();
         void this.#refresh();
       });
@@ -122,6 +125,7 @@ export class Board implements View {
     else if (!row || this.#jobs.has(row.reference)) return false;
     else if (key === "enter" || key === "ctrl-o") this.#depart({ command: "open", row });
     else if (key === "ctrl-s") this.#depart({ command: "shell", row });
+    else if (row.state === UNKNOWN) return false;
     else if (key === "ctrl-t") this.#stop(row);
     else if (key === "ctrl-x" || key === "delete") this.#toRemove = row;
     else return false;
@@ -191,6 +195,22 @@ export class Board implements View {
     this.#screen.draw();
   }
 
+  /** What can be shown before an engine has answered, which over SSH takes a while. */
+  #showFolders(): void {
+    const recents = this.#readRecents(() => {});
+    this.#rows = rowsOf(this.#invocation.context, [], recents).map((row) => ({ ...row, state: UNKNOWN }));
+    this.#update();
+  }
+
+  #readRecents(onFailure: (error: unknown) => void): Recent[] {
+    try {
+      return this.#recents.list();
+    } catch (error) {
+      onFailure(error);
+      return [];
+    }
+  }
+
   /** An engine that fails takes only its berths off the list. */
   async #read(): Promise<{ rows: Row[]; trouble?: Message }> {
     const { client, context, call } = this.#invocation;
@@ -206,9 +226,7 @@ export class Board implements View {
       client.list({ signal: call.signal, onEvent }).catch(noted),
       context.daemon.callIfRunning("status", null).catch(() => undefined),
     ]);
-    const recents = await Promise.resolve()
-      .then(() => this.#recents.list())
-      .catch(noted);
+    const recents = this.#readRecents(noted);
     return { rows: rowsOf(context, berths, recents, daemon), trouble };
   }
 
