@@ -35,3 +35,4 @@ export type { BerthEvent, CallOptions, Warning } from "./events.ts";
 export type { Detached } from "./guest/guest.ts";
 export type { Check, LogChunk, Process, RuntimeName, TerminalSize } from "./runtime/runtime.ts";
 export type { Reach } from "./sandbox/reach.ts";
+export type { PersonalOptions } from "./sources/personal/options.ts";

@@ -8,6 +8,7 @@ import type { Context } from "./context.ts";
 import { jsonLabel, LABEL } from "./labels.ts";
 import { RETIRED } from "./observe.ts";
 import { follow } from "./output.ts";
+import { withHomeTargets } from "./personal/home.ts";
 import { ContainerRecords } from "./records.ts";
 import { serviceFailure } from "./service-failure.ts";
 import { finishSpec } from "./specs.ts";
@@ -96,12 +97,17 @@ async function create({ service, spec, session, replaces }: StepOf<"create">, do
   ]);
   const { context, runtime } = doing;
   const guest = usesGuest(context) ? await guestMount(runtime, context, spec.image, task) : undefined;
+  const placed = await withHomeTargets(
+    spec,
+    { context, runtime, image: image || undefined, user: session?.remoteUser },
+    task,
+  );
   if (replaced && !RETIRED.test(replaced.name)) {
     await containers.rename(replaced.id, `${replaced.name}-replaced-${replaced.id.slice(0, 12)}`);
     doing.undo.push(() => containers.rename(replaced.id, replaced.name));
   }
   const id = await containers.create(
-    finishSpec(spec, session, { image, replaced, guest, containerOf: (name) => containerOf(doing, name) }),
+    finishSpec(placed, session, { image, replaced, guest, containerOf: (name) => containerOf(doing, name) }),
     task,
   );
   doing.containers.set(service, id);

@@ -72,6 +72,9 @@ async function baseline(
     if (env[name] === undefined) delete fingerprint[`env.${name}`];
     else if (env[name] !== value) fingerprint[`env.${name}`] = "";
   }
+  // No other tool knows the personal layer.
+  for (const [name, { origin }] of prints)
+    if (!name.startsWith("env.") && blueprint.personal?.sources.includes(origin?.name ?? "")) delete fingerprint[name];
   const installed = metadataOf(container, () => {}).map((entry) => entry.get("id")?.content);
   for (const { id } of blueprint.features?.requests ?? [])
     if (!installed.includes(id)) delete fingerprint[`features.${id}`];

@@ -5,6 +5,7 @@ import type { CallOptions, Warning } from "../events.ts";
 import type { Detached } from "../guest/guest.ts";
 import type { Check, ContainerState, LogChunk, Process, RuntimeName, TerminalSize } from "../runtime/runtime.ts";
 import type { Reach } from "../sandbox/reach.ts";
+import type { PersonalOptions } from "../sources/personal/options.ts";
 import type { Selection } from "../sources/source.ts";
 import type { Change } from "./changes.ts";
 import type { BerthFiles } from "./files.ts";
@@ -56,8 +57,10 @@ export interface ProjectOptions extends CallOptions {
   service?: string;
   /** As `docker run -p` takes them. */
   ports?: string[];
-  /** As `docker run --mount` or `-v` takes them. */
+  /** As `docker run --mount` or `-v` takes them. A target may start with `~`. */
   mounts?: string[];
+  /** As `docker run --device` takes them. */
+  devices?: string[];
   /** In a list, `NAME=VALUE`, or `NAME` for the host's value. */
   env?: Record<string, string> | string[];
   /** Bytes, or a size such as `2g`. */
@@ -66,6 +69,8 @@ export interface ProjectOptions extends CallOptions {
   network?: string;
   /** Any other `docker run` arguments. */
   runArgs?: string[];
+  /** Adds to the user's personal layer, or with `false` does without it. */
+  personal?: boolean | PersonalOptions;
   /** @internal */
   interop?: Interop;
 }

@@ -8,7 +8,7 @@ import { foreseeReaches } from "./initialize.ts";
 import { startJob } from "./job.ts";
 import { projectFolder } from "./locate.ts";
 import { readProject } from "./report.ts";
-import { boundsOf } from "./trust.ts";
+import { askedByProject, boundsOf } from "./trust.ts";
 
 /** Without an engine, only the config itself can be read. */
 async function reachesOfConfig(context: Context, options: TrustOptions): Promise<{ folder: string; reaches: Reach[] }> {
@@ -51,7 +51,7 @@ export async function approve(context: Context, options: TrustOptions): Promise<
   }
   const found = await findReaches(context, options);
   const approvals = new Approvals(context.folders, found.folder);
-  const reaches = [...new Map(found.reaches.map((reach) => [reach.hash, reach])).values()];
+  const reaches = [...new Map(askedByProject(context, found.reaches).map((reach) => [reach.hash, reach])).values()];
   const open = reaches.filter(({ hash }) => !approvals.has(hash));
   if (open.length > 0 && !options.dryRun && ((await options.confirm?.(open)) ?? true)) {
     for (const reach of open) approvals.add(reach);

@@ -5,6 +5,7 @@ import { allPrints, type Change, describeChange, findChanges, type Prints } from
 import type { Job } from "./job.ts";
 import { fullName } from "./labels.ts";
 import type { Member } from "./observe.ts";
+import { dueRebuild } from "./personal/rebuild.ts";
 import { servicesToCreate } from "./plan.ts";
 import { blueprintOf, stackNameOf } from "./project.ts";
 import { ContainerRecords } from "./records.ts";
@@ -44,7 +45,8 @@ export async function assess(job: Job, reserve?: (stackName: string) => Promise<
   const prints = await allPrints(blueprint, context.host);
   const adopts = await fingerprintForeign(berth, blueprint, prints);
   const progress = berth.main && new ContainerRecords(context, berth.main.container.id).progress.read();
-  return { blueprint, prints, adopts, changes: findChanges(blueprint, prints, berth.members, progress) };
+  const changes = [...findChanges(blueprint, prints, berth.members, progress), ...dueRebuild(job)];
+  return { blueprint, prints, adopts, changes };
 }
 
 function listChanges(changes: Change[], { services }: Blueprint): string {

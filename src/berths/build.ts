@@ -6,6 +6,8 @@ import { Transaction } from "./apply.ts";
 import { complete } from "./complete.ts";
 import type { Context } from "./context.ts";
 import { type Job, startJob } from "./job.ts";
+import { refusePersonalFiles } from "./personal/publishing.ts";
+import { noteRebuilt, underRebuildPolicy } from "./personal/rebuild.ts";
 import { imageStepIds, planBuilds, planPulls } from "./plan-images.ts";
 import { blueprintOf } from "./project.ts";
 import { writeRecipes } from "./recipes.ts";
@@ -53,6 +55,8 @@ async function buildAll(job: Job, options: BuildOptions, tags: string[]): Promis
   // What the containers will ask of the host is for `up` to approve.
   if (!options.dryRun) await gate.pass(reaches.filter(({ when }) => when === "build"));
 
+  if (options.push?.length && !options.interop) refusePersonalFiles(resolution.surveys.get(blueprint.main));
+
   // Without a name the image is for this machine, and is the very one that `up` will look for.
   const portable = tags.length > 0 || Boolean(options.interop);
   const recipes = await writeRecipes({ context, runtime, blueprint, resolution, options, portable });
@@ -64,8 +68,9 @@ async function buildAll(job: Job, options: BuildOptions, tags: string[]): Promis
     ...namingSteps(image, imageStepIds(recipe, resolution.surveys.get(blueprint.main)), tags, options.push ?? []),
   ];
   if (!options.dryRun) {
-    await settleLockfile(blueprint, resolution.features, options.lockfile);
+    await settleLockfile({ context, runtime, blueprint, services, options }, resolution.features);
     await new Transaction(context, runtime, options).apply(steps);
+    noteRebuilt(job);
   }
   return { image, tags, steps: steps.map(summarize) };
 }
@@ -73,5 +78,7 @@ async function buildAll(job: Job, options: BuildOptions, tags: string[]): Promis
 export async function build(context: Context, options: BuildOptions): Promise<BuildResult> {
   const tags = [...new Set([...(options.tags ?? []), ...(options.push ?? [])])];
   for (const tag of tags) parseReference(tag, { kind: "flag", name: options.push?.includes(tag) ? "--push" : "--tag" });
-  return buildAll(await startJob(context, options), options, tags);
+  // An image with a name is for others too, so it is made from the project's word alone.
+  const job = underRebuildPolicy(await startJob(context, tags.length > 0 ? { ...options, personal: false } : options));
+  return buildAll(job, { ...options, ...job.options }, tags);
 }

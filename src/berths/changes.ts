@@ -3,6 +3,7 @@ import { type Blueprint, serviceOf } from "../blueprint/blueprint.ts";
 import { hashOf } from "../blueprint/hash.ts";
 import { isLocalFeature } from "../blueprint/image.ts";
 import { originOf } from "../blueprint/layers.ts";
+import { isInHome, type Personal } from "../blueprint/personal.ts";
 import { CREATE_STAGES, type Hook, type Stage } from "../blueprint/session.ts";
 import type { Origin } from "../errors.ts";
 import type { Host } from "../sources/host.ts";
@@ -30,7 +31,17 @@ function readIfThere(host: Host, path: string | undefined): string | undefined {
   return path && host.kind(path) === "file" ? host.readText(path) : undefined;
 }
 
-async function noteMain(note: Note, { features, session, workspace }: Blueprint, host: Host): Promise<void> {
+function notePersonal(note: Note, { copies, seed, dotfiles, homeVolume, hostUser, sudo }: Personal): void {
+  for (const { origin, ...rule } of copies) note(`copy of ${rule.source} to ${rule.target}`, rule, placeOnly(origin));
+  note("home.seed", seed?.folder, seed?.origin);
+  note("dotfiles", dotfiles && { ...dotfiles, origin: undefined }, dotfiles?.origin);
+  note("home.volume", homeVolume?.shared, homeVolume?.origin);
+  note("host_user", hostUser && true, hostUser);
+  note("sudo", sudo && true, sudo);
+}
+
+async function noteMain(note: Note, { features, session, workspace, personal }: Blueprint, host: Host): Promise<void> {
+  if (personal) notePersonal(note, personal);
   const { settings } = session;
   for (const key of ["remoteUser", "overrideCommand", "updateRemoteUserUID"] as const) {
     note(key, settings.values[key], originOf(settings, key));
@@ -62,7 +73,12 @@ async function printsOf(blueprint: Blueprint, name: string, host: Host): Promise
     // Compose's own labels follow from the rest, or from which files were read.
     if (!key.startsWith("com.docker.compose.")) note(`labels.${key}`, value, originOf(container, "labels", key));
   }
-  for (const mount of mounts) note(`mount at ${mount.target}`, mount, placeOnly(originOf(container, "mounts", mount)));
+  for (const mount of mounts)
+    note(
+      `mount at ${mount.target.slice(Number(isInHome(mount.target)))}`,
+      mount,
+      placeOnly(originOf(container, "mounts", mount)),
+    );
   for (const [key, value] of Object.entries(others)) note(key, value, container.origins[key]);
 
   note("image", image?.reference, image?.origin);

@@ -4,6 +4,8 @@ import type { BaseImage } from "../images/survey.ts";
 import { atBuild, blueprintReaches, hookReaches, pathReach, type Reach } from "../sandbox/reach.ts";
 import { Transaction } from "./apply.ts";
 import type { Job } from "./job.ts";
+import { hostUserEntry, remoteUserOf } from "./personal/account.ts";
+import { withHomeVolume } from "./personal/home.ts";
 import { planPulls } from "./plan-images.ts";
 import { checkCapabilities } from "./refusals.ts";
 import { type Resolution, resolveImages } from "./resolve.ts";
@@ -60,8 +62,16 @@ export async function complete(
     options,
     pull: dryRun ? undefined : pull,
   });
-  const merged =
-    resolution.inherited.length > 0 ? await source.blueprint(resolution.inherited, draft.project?.name) : draft;
+  const withInherited = async () =>
+    resolution.inherited.length > 0 ? source.blueprint(resolution.inherited, draft.project?.name) : draft;
+  const survey = resolution.surveys.get(draft.main);
+  let merged = await withInherited();
+  const added = await hostUserEntry(job, merged, survey);
+  if (added.length > 0) {
+    resolution.inherited.push(...added);
+    merged = await withInherited();
+  }
+  merged = withHomeVolume(merged, context, job.berth, remoteUserOf(merged, survey));
   job.showWarnings();
   checkCapabilities(merged, services, runtime);
   const bounds = boundsOf(context, source);

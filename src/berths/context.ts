@@ -1,16 +1,16 @@
-import { homedir, userInfo } from "node:os";
-import { resolve } from "node:path";
+import { userInfo } from "node:os";
 import { hashOf } from "../blueprint/hash.ts";
 import { didYouMean } from "../blueprint/suggest.ts";
 import { DaemonLink } from "../daemon/link.ts";
 import { BerthError } from "../errors.ts";
-import { RUNTIME_NAMES, type RuntimeContext, type RuntimeName } from "../runtime/runtime.ts";
-import { type Environment, type Host, openHost } from "../sources/host.ts";
-import { type Folders, findFolders } from "../store/folders.ts";
+import { RUNTIME_NAMES, type RuntimeName } from "../runtime/runtime.ts";
+import type { Environment } from "../sources/host.ts";
+import { readSettings } from "../store/settings/settings.ts";
+import { findSurroundings, type Surroundings } from "../store/surroundings.ts";
 import { Runtimes } from "./runtimes.ts";
 
 export interface ConnectOptions {
-  /** By default `BERTH_RUNTIME`, else the first engine that answers, else `local`. */
+  /** By default the setting `runtime`, else the first engine that answers, else `local`. */
   runtime?: RuntimeName;
   /** In place of the process's variables, for `BERTH_HOME`, `DOCKER_HOST`, `${localEnv:…}` and the rest. */
   env?: Environment;
@@ -19,10 +19,7 @@ export interface ConnectOptions {
 }
 
 /** What every operation of one client shares. */
-export interface Context extends RuntimeContext {
-  cwd: string;
-  folders: Folders;
-  host: Host;
+export interface Context extends Surroundings {
   /** Marks this user's berths, or this `BERTH_HOME`'s, among all on an engine. */
   scope: string;
   /** The host user's ids, where files have such owners. */
@@ -47,18 +44,15 @@ function userName(): string {
 }
 
 export function createContext({ runtime, env = process.env, cwd = process.cwd() }: ConnectOptions): Context {
-  const home = env.HOME || homedir();
-  const host = openHost(env, home);
-  const berthHome = env.BERTH_HOME && host.realPath(resolve(cwd, env.BERTH_HOME));
-  const base = { env, home, folders: findFolders({ ...env, BERTH_HOME: berthHome }, home) };
+  const user = findSurroundings(env, cwd);
+  const { home, folders, berthHome } = user;
+  const base = { env, home, folders };
   const [uid, gid] = [process.getuid?.(), process.getgid?.()];
   return {
-    ...base,
-    cwd,
-    host,
+    ...user,
     scope: berthHome ? `home:${hashOf(berthHome, 16)}` : `user:${userName()}`,
     ids: uid === undefined || gid === undefined ? undefined : { uid, gid },
-    runtimes: new Runtimes(base, checkRuntime(runtime ?? env.BERTH_RUNTIME)),
+    runtimes: new Runtimes(base, checkRuntime(runtime) ?? readSettings(user).get("runtime")),
     daemon: new DaemonLink(base),
   };
 }

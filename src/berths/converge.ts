@@ -96,6 +96,7 @@ export async function planCreations(job: Job, assessment: Assessment, intent: In
   const completed = await completeApproved(job, assessment.blueprint, services);
   await checkSources(job, completed.blueprint, services);
   const plan = await preparePlan(job, assessment, intent, completed);
-  await settleLockfile(completed.blueprint, completed.resolution.features, job.options.lockfile);
+  const { blueprint, resolution } = completed;
+  await settleLockfile({ ...job, runtime: job.berth.runtime, blueprint, services }, resolution.features);
   return plan;
 }

@@ -8,6 +8,8 @@ import { describeHook } from "./hook-runner.ts";
 import { type Job, startJob } from "./job.ts";
 import { fullName } from "./labels.ts";
 import { openMain } from "./main-container.ts";
+import { furnishingSteps } from "./personal/furnish.ts";
+import { underRebuildPolicy } from "./personal/rebuild.ts";
 import { checkSources, preparePlan } from "./prepare.ts";
 import { pendingStages } from "./stages.ts";
 import { summarize } from "./steps.ts";
@@ -46,8 +48,9 @@ async function planContainers(job: Job): Promise<Pick<UpPlan, "steps" | "changes
   const { steps, cleanup } = await preparePlan(job, assessment, intent, completed);
   const starts = steps.some(({ id }) => id === `start:${blueprint.main}`);
   const hooks = intent.creations.has(blueprint.main) ? blueprint.session.hooks : await dueHooks(job, starts);
+  const copies = blueprint.personal ? furnishingSteps(blueprint.personal, intent.creations.has(blueprint.main)) : [];
   return {
-    steps: [...[...steps, ...cleanup].map(summarize), ...hookSteps(hooks)],
+    steps: [...[...steps, ...cleanup].map(summarize), ...copies, ...hookSteps(hooks)],
     changes: assessment.changes,
     reaches: services.length > 0 ? completed.reaches : [],
   };
@@ -55,7 +58,7 @@ async function planContainers(job: Job): Promise<Pick<UpPlan, "steps" | "changes
 
 /** The steps that `up` would take, from the same planner. No one is asked anything. */
 export async function planUp(context: Context, options: UpOptions): Promise<UpPlan> {
-  const job = await startJob(context, { ...options, replace: options.replace === true });
+  const job = underRebuildPolicy(await startJob(context, { ...options, replace: options.replace === true }));
   const { hostHooks } = job.source;
   const rest = await planContainers(job).catch((error: unknown) => {
     if (!(error instanceof BerthError && hasCode(error, "config_missing")) || hostHooks.length === 0) throw error;

@@ -14,6 +14,8 @@ export const LABEL = {
   folder: "berth.folder",
   /** JSON: a short hash of each setting, to tell what has changed. */
   fingerprint: "berth.fingerprint",
+  /** On a volume that serves all of a user's berths, and so goes with none of them. */
+  shared: "berth.shared",
   // On containers.
   service: "berth.service",
   /** The length of its longest chain of dependencies. Higher ones stop first. */
@@ -25,6 +27,8 @@ export const LABEL = {
   /** JSON: what is known only of the main service. Empty on the others. */
   main: "berth.main",
 } as const;
+
+export const SHARED = { [LABEL.shared]: "true" };
 
 export const COMPOSE_LABEL = {
   project: "com.docker.compose.project",

@@ -65,8 +65,10 @@ export class MainContainer {
   }
 
   get #repository(): string | undefined {
-    return this.details.mounts.find(({ type, source }) => type === "bind" && source === this.source.workspace.root)
-      ?.target;
+    const mounts = this.details.mounts.filter(
+      ({ type, source }) => type === "bind" && source === this.source.workspace.root,
+    );
+    return (mounts.find(({ target }) => isInside(target, this.folder)) ?? mounts[0])?.target;
   }
 
   get mountsHostFolder(): boolean {
@@ -133,6 +135,9 @@ export class MainContainer {
       ...this.session.settings.values.remoteEnv,
       ...options.env,
     };
+    const { extraPath = [] } = this.session.settings.values;
+    if (extraPath.length > 0 && !options.env?.PATH)
+      wanted.PATH = [wanted.PATH ?? this.details.env.PATH ?? [], extraPath].flat().join(":");
     const entries = Object.entries(wanted);
     const unset = entries.flatMap(([name, value]) => (value === null ? ["-u", name] : []));
     return {

@@ -16,6 +16,8 @@ export function planPulls(images: BaseImage[]): Step[] {
 
 function describeBuild(build: ImageBuild, folder: string): string {
   if (build.kind === "user-id") return `Give ${build.user} the ids ${build.uid}:${build.gid}`;
+  if (build.kind === "add-user") return `Add the user ${build.user}`;
+  if (build.kind === "sudo") return `Let ${build.user} use sudo`;
   if (build.kind === "steps") return `Add ${build.steps.map(({ name }) => name).join(", ")} to the image`;
   if (build.kind === "features") {
     const ids = build.features.map(({ id }) => id);

@@ -6,14 +6,16 @@ import { BerthError } from "../errors.ts";
 import { taskFor } from "../events.ts";
 import type { Resources } from "../runtime/runtime.ts";
 import { processStamp } from "../store/processes.ts";
+import { isUsersWord } from "../store/settings/settings.ts";
 import type { Assessment, Intent } from "./assess.ts";
 import { fingerprintOf } from "./changes.ts";
 import type { Completed } from "./complete.ts";
 import type { Job } from "./job.ts";
-import { COMPOSE_LABEL, LABEL, ownerLabels } from "./labels.ts";
+import { COMPOSE_LABEL, LABEL, ownerLabels, SHARED } from "./labels.ts";
+import { remoteUserOf } from "./personal/account.ts";
 import { type Creation, type Plan, plan } from "./plan.ts";
 import { imageStepIds, planBuilds, planPulls } from "./plan-images.ts";
-import { remoteUserOf, writeRecipes } from "./recipes.ts";
+import { writeRecipes } from "./recipes.ts";
 import type { MainFacts } from "./records.ts";
 import { checkBindSources, shortfalls } from "./refusals.ts";
 import { containerSpec, type SpecInput } from "./specs.ts";
@@ -45,13 +47,20 @@ async function missing<T extends Named>(
         hint,
       });
     }
-    const owned = { ...labels, ...ownerLabels(job.berth, job.context.scope), [LABEL.fingerprint]: fingerprint };
+    const owner = labels?.[LABEL.shared]
+      ? { [LABEL.scope]: job.context.scope }
+      : ownerLabels(job.berth, job.context.scope);
+    const owned = { ...labels, ...owner, [LABEL.fingerprint]: fingerprint };
     return existing ? [] : [{ ...settings, labels: owned }];
   });
 }
 
 /** A volume that a mount only names is made here too, so that it is known to be Berth's. */
-function resourcesUsed(blueprint: Blueprint, services: string[]): Pick<Blueprint, "networks" | "volumes"> {
+function resourcesUsed(
+  { context }: Job,
+  blueprint: Blueprint,
+  services: string[],
+): Pick<Blueprint, "networks" | "volumes"> {
   const networks = new Map<string, Declared<NetworkSettings>>();
   const volumes = new Map<string, Declared<VolumeSettings>>();
   const stack = blueprint.project?.name;
@@ -73,7 +82,7 @@ function resourcesUsed(blueprint: Blueprint, services: string[]): Pick<Blueprint
           [COMPOSE_LABEL.project]: stack,
           [COMPOSE_LABEL.volume]: name.slice(stack.length + 1),
         };
-      const labels = { ...mount.volumeLabels, ...inStack };
+      const labels = { ...mount.volumeLabels, ...inStack, ...(isUsersWord(context, at("mounts", mount)) && SHARED) };
       const named = {
         name,
         labels,
@@ -135,7 +144,7 @@ export async function preparePlan(
   const { runtime } = berth;
   const { blueprint, resolution } = completed;
   const services = [...intent.creations.keys()];
-  const used = resourcesUsed(blueprint, services);
+  const used = resourcesUsed(job, blueprint, services);
   const [input, recipes, networks, volumes] = await Promise.all([
     specInput(job, completed),
     writeRecipes({ context, runtime, blueprint, resolution, options }),

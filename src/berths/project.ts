@@ -8,6 +8,7 @@ import { findConfigs } from "../sources/devcontainer/discover.ts";
 import { METADATA_LABEL } from "../sources/devcontainer/identity.ts";
 import { parseMetadata } from "../sources/devcontainer/metadata.ts";
 import { openSource } from "../sources/open.ts";
+import { personalChoice } from "../sources/personal/options.ts";
 import { ancestors } from "../sources/repository.ts";
 import type { Additions, Request, Selection, Source } from "../sources/source.ts";
 import type { Value } from "../sources/value.ts";
@@ -90,10 +91,11 @@ async function readSelection(
 }
 
 function readAdditions({ cwd }: Context, options: ProjectOptions): Additions | undefined {
-  const { ports, mounts, env = [], memory, cpus, network, runArgs } = options;
+  const { ports, mounts, devices, env = [], memory, cpus, network, runArgs } = options;
   const given = present({
     ports,
     mounts,
+    devices,
     env: Array.isArray(env) ? env : Object.entries(env).map((pair) => pair.join("=")),
     memory: memory?.toString(),
     cpus: cpus?.toString(),
@@ -131,7 +133,9 @@ export async function choose(
   const canRun = async () => existing?.runtime.capabilities.images ?? hasImages();
   const fallback = isOpen && !options.interop ? await findFallback(context, folder, selection, canRun) : undefined;
   const additions = readAdditions(context, options) ?? factsOf(name)?.request.additions;
-  const request = { selection, additions, fallback };
+  const anchor = { home: context.home, folder: context.cwd };
+  const personal = personalChoice(options.interop ? false : options.personal, factsOf(name)?.request.personal, anchor);
+  const request = { selection, additions, fallback, personal };
   if (given?.templateOptions && !templateOf(request)) {
     throw new BerthError("usage", "There is no template for the options", { hint: "Name one with --template." });
   }
@@ -147,7 +151,7 @@ export async function sourceFor(
   options: UpOptions,
 ): Promise<{ source: Source; detected?: string[] }> {
   const draft = await loadDraft(context, folder, name, request, options);
-  return { source: openSource(folder, name, request, context.host, draft), detected: draft?.detected };
+  return { source: openSource(folder, name, request, context.host, draft, context), detected: draft?.detected };
 }
 
 /** The config that `up` would now take for a berth. */
@@ -161,7 +165,7 @@ export async function sourceOf(context: Context, berth: Observed): Promise<Sourc
 /** The config that a berth was made from, as it now stands. */
 export async function sourceAsMade(context: Context, berth: Observed): Promise<Source> {
   const request = berth.main?.main.request ?? { selection: {} };
-  return openSource(berth.folder, berth.name, request, context.host, await draftAsMade(context, berth));
+  return openSource(berth.folder, berth.name, request, context.host, await draftAsMade(context, berth), context);
 }
 
 /** The name that the berth's Compose project has on the engine. */

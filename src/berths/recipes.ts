@@ -6,6 +6,7 @@ import type { Runtime } from "../runtime/runtime.ts";
 import { METADATA_LABEL } from "../sources/devcontainer/identity.ts";
 import type { ImageOptions, Interop } from "./api.ts";
 import type { Context } from "./context.ts";
+import { addUserLayer, isHostUserEntry, remoteUserOf, sudoLayer } from "./personal/account.ts";
 import type { Resolution } from "./resolve.ts";
 
 export interface RecipeInput {
@@ -16,16 +17,6 @@ export interface RecipeInput {
   options: ImageOptions & { interop?: Interop };
   /** An image for others to use: it always carries its metadata, and never this host's user ids. */
   portable?: boolean;
-}
-
-/** The user that commands run as, without any `:group`. */
-export function remoteUserOf(blueprint: Blueprint, survey: Survey | undefined): string {
-  const imageUser = survey?.dockerfile?.user ?? survey?.parent?.details?.user;
-  const user =
-    blueprint.session.settings.values.remoteUser ??
-    serviceOf(blueprint, blueprint.main).container.values.user ??
-    imageUser;
-  return user?.split(":")[0] || "root";
 }
 
 async function userIdLayer(
@@ -48,13 +39,17 @@ async function mainExtension(input: RecipeInput, survey: Survey): Promise<Extens
     remoteUser: blueprint.session.settings.values.remoteUser,
   };
   const needsLayer = features.length > 0 || (portable && !survey.source.build);
+  const user = remoteUserOf(blueprint, survey);
+  const metadata = blueprint.metadata.filter((entry) => !isHostUserEntry(entry));
   return {
     layers: [
+      ...addUserLayer(input.context, blueprint, user),
       ...(needsLayer ? [{ kind: "features" as const, features, ...users }] : []),
       ...(blueprint.imageSteps?.length ? [{ kind: "steps" as const, steps: blueprint.imageSteps }] : []),
       ...(portable ? [] : await userIdLayer(input, survey)),
+      ...sudoLayer(blueprint, user),
     ],
-    labels: { ...options.interop?.imageLabels, [METADATA_LABEL]: JSON.stringify(blueprint.metadata) },
+    labels: { ...options.interop?.imageLabels, [METADATA_LABEL]: JSON.stringify(metadata) },
   };
 }
 

@@ -63,6 +63,8 @@ export class ContainerRecords {
   readonly #folder: string;
   readonly progress: StateFile<HookProgress>;
   readonly interior: StateFile<Interior>;
+  /** There once the user's files have been copied in. */
+  readonly furnished: StateFile<object>;
   readonly hookLog: string;
   readonly hookLock: string;
   readonly shells: string;
@@ -71,6 +73,7 @@ export class ContainerRecords {
     this.#folder = join(folders.state, "containers", hashOf(containerId, 32));
     this.progress = new StateFile(join(this.#folder, "progress.json"), 1);
     this.interior = new StateFile(join(this.#folder, "interior.json"), 1);
+    this.furnished = new StateFile(join(this.#folder, "furnished.json"), 1);
     this.hookLog = join(this.#folder, "hooks.log");
     this.hookLock = join(this.#folder, "hooks.lock");
     this.shells = join(this.#folder, "shells");

@@ -93,12 +93,16 @@ export async function resolveImages(input: ResolveInput): Promise<Resolution> {
   return { surveys, features, pulls, inherited: entries.filter((entry) => entry.map().size > 0) };
 }
 
-export async function settleLockfile(
-  { features: set }: Blueprint,
-  features: Feature[],
-  mode: ImageOptions["lockfile"],
-): Promise<void> {
-  if (!set || features.length === 0 || (mode !== "write" && mode !== "frozen")) return;
+/** The lockfile is the project's, so the personal layer's Features have no part in it. */
+export async function settleLockfile(input: ResolveInput, resolved: Feature[]): Promise<void> {
+  const { blueprint, options } = input;
+  const [set, mode] = [blueprint.features, options.lockfile];
+  if (!set || resolved.length === 0 || (mode !== "write" && mode !== "frozen")) return;
+  const shared = { ...blueprint, features: { ...set, requests: set.shared ?? [] } };
+  const features = set.shared
+    ? await fetchFeatures({ ...input, blueprint: shared, options: { ...options, onEvent: undefined } })
+    : resolved;
+  if (features.length === 0) return;
   const { checkLockfile, writeLockfile } = await import("../images/features/lockfile.ts");
   (mode === "write" ? writeLockfile : checkLockfile)(set, features);
 }

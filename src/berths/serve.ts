@@ -33,7 +33,7 @@ function profileOf(context: Context, berth: Observed, { details, session, entran
     published: details.ports.flatMap(({ containerPort, hostPort, protocol }) =>
       protocol === "tcp" && Number(hostPort) ? { port: containerPort, hostPort: Number(hostPort) } : [],
     ),
-    sharing: sharingOf(context, berth.id),
+    sharing: sharingOf(context, berth.id, berth.folder),
   };
 }
 

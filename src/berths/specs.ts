@@ -60,7 +60,11 @@ function mainSettings({ blueprint, machine, main }: SpecInput, settings: Contain
   const isRoot = remoteUser === "root" || remoteUser === "0";
   const keepsId = machine.fileOwners === "keep-id" && !isRoot && !settings.usernsMode;
   return {
-    labels: { ...settings.labels, ...main.identity, [METADATA_LABEL]: JSON.stringify(blueprint.metadata) },
+    labels: {
+      ...settings.labels,
+      ...main.identity,
+      [METADATA_LABEL]: JSON.stringify(blueprint.personal?.metadata ?? blueprint.metadata),
+    },
     ...(keepsId && { usernsMode: /^\d+$/.test(remoteUser) ? `keep-id:uid=${remoteUser}` : "keep-id" }),
     ...(gpu && !settings.deviceRequests && { deviceRequests: [{ count: -1, capabilities: ["gpu"] }] }),
   };

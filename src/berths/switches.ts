@@ -22,7 +22,7 @@ export function rememberSharing(context: Context, berthId: string, given: Partia
   record.write({ ...record.read(), ...Object.fromEntries(changes) });
 }
 
-export function sharingOf(context: Context, berthId: string, folder?: string): Sharing {
+export function sharingOf(context: Context, berthId: string, folder: string): Sharing {
   const settings = readSettings(context, folder);
   return {
     sshAgent: settings.get("share.ssh_agent"),

@@ -5,6 +5,7 @@ import { Transaction } from "./apply.ts";
 import type { Context } from "./context.ts";
 import { COMPOSE_LABEL, fullName, LABEL } from "./labels.ts";
 import { type Member, type Observed, observeAgain } from "./observe.ts";
+import { disableAutostart } from "./personal/autostart.ts";
 import { stackNameOf } from "./project.ts";
 import { adoptionOf, withBerthLock } from "./records.ts";
 import { release } from "./serve.ts";
@@ -125,5 +126,6 @@ export async function removeBerth(context: Context, berth: Observed, options: Re
   if (options.dryRun) return steps;
   await release(context, berth.id, true);
   for (const record of [adoptionOf(context, berth.id), sharingRecord(context, berth.id)]) record.remove();
+  disableAutostart(context, berth);
   return steps;
 }

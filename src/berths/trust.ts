@@ -4,6 +4,7 @@ import { BerthError, describeOrigin } from "../errors.ts";
 import type { Bounds, Reach } from "../sandbox/reach.ts";
 import type { Source } from "../sources/source.ts";
 import { Approvals } from "../store/approvals.ts";
+import { isUsersWord } from "../store/settings/settings.ts";
 import type { ImageOptions, ProjectOptions } from "./api.ts";
 import type { Context } from "./context.ts";
 
@@ -13,18 +14,26 @@ export function describeReach({ description, origin }: Reach): string {
 
 /** A config that the user keeps outside the project brings its own folder with it, unless that holds their home. */
 export function boundsOf({ host }: Context, { workspace: { root }, configFile, ownFolder }: Source): Bounds {
-  const kept = configFile && !isInside(root, configFile) ? [dirname(configFile), ...(ownFolder ? [ownFolder] : [])] : [];
+  const kept =
+    configFile && !isInside(root, configFile) ? [dirname(configFile), ...(ownFolder ? [ownFolder] : [])] : [];
   return { host, folders: [root, ...kept.filter((folder) => !isInside(folder, host.home) && !isInside(folder, root))] };
+}
+
+/** What the user's own settings ask needs no approval, and leaves none behind for a project to ask the same with. */
+export function askedByProject(context: Context, reaches: Reach[]): Reach[] {
+  return reaches.filter(({ origin }) => !isUsersWord(context, origin));
 }
 
 /** Decides whether what a config asks of the host may go ahead. */
 export class Gate {
   readonly #approvals: Approvals;
+  readonly #context: Context;
   readonly #folder: string;
   readonly #options: ProjectOptions & ImageOptions;
 
   constructor(context: Context, folder: string, options: ProjectOptions & ImageOptions) {
     this.#approvals = new Approvals(context.folders, folder);
+    this.#context = context;
     this.#folder = folder;
     this.#options = options;
   }
@@ -35,9 +44,17 @@ export class Gate {
 
   /** A flag is the user's own word, but not one that was read back from a label, which others can write. */
   #isOwnWord({ origin }: Reach): boolean {
-    const { mounts, network, runArgs, dockerfile, interop } = this.#options;
+    const { mounts, devices, network, runArgs, dockerfile, interop, personal } = this.#options;
+    const own = typeof personal === "object" ? personal : {};
     const given: Record<string, unknown> = {
       "--mount": mounts?.length,
+      "--device": devices?.length,
+      "--feature": own.features,
+      "--env-file": own.envFiles,
+      "--copy": own.copy,
+      "--dotfiles": own.dotfiles,
+      "--home-seed": own.homeSeed,
+      "--nix": own.nix,
       "--network": network,
       "--run-arg": runArgs?.length,
       "--dockerfile": dockerfile,
@@ -47,7 +64,9 @@ export class Gate {
   }
 
   unapproved(reaches: Reach[]): Reach[] {
-    const open = reaches.filter((reach) => !this.#isOwnWord(reach) && !this.#approvals.has(reach.hash));
+    const open = askedByProject(this.#context, reaches).filter(
+      (reach) => !this.#isOwnWord(reach) && !this.#approvals.has(reach.hash),
+    );
     return [...new Map(open.map((reach) => [reach.hash, reach])).values()];
   }
 
@@ -64,6 +83,7 @@ export class Gate {
         },
       );
     }
-    for (const reach of reaches) if (!this.#approvals.has(reach.hash)) this.#approvals.add(reach);
+    for (const reach of askedByProject(this.#context, reaches))
+      if (!this.#approvals.has(reach.hash)) this.#approvals.add(reach);
   }
 }

@@ -1,5 +1,6 @@
 import { join } from "node:path";
-import type { Stage } from "../blueprint/session.ts";
+import type { Personal } from "../blueprint/personal.ts";
+import { isCreateStage, type Stage } from "../blueprint/session.ts";
 import { BerthError } from "../errors.ts";
 import type { Release } from "../store/lock.ts";
 import { recordAdoption } from "./adopt.ts";
@@ -11,6 +12,7 @@ import { fullName, LABEL } from "./labels.ts";
 import type { Place } from "./locate.ts";
 import { type MainContainer, openMain } from "./main-container.ts";
 import { type Observed, observeAgain } from "./observe.ts";
+import { noteRebuilt, underRebuildPolicy } from "./personal/rebuild.ts";
 import { plan } from "./plan.ts";
 import { claimProjectName } from "./project-names.ts";
 import { lockVisibly, withBerthLock } from "./records.ts";
@@ -31,8 +33,8 @@ async function nameProject({ context, berth }: Job): Promise<void> {
   if (!folders.includes(berth.folder)) berth.project = await claimProjectName(context, berth.folder, folders);
 }
 
-/** Brings the containers in line with the config. Returns what it did to the main one. */
-async function bringUp(job: Job, held: Release[]): Promise<"created" | "started" | undefined> {
+/** Brings the containers in line with the config. Returns what it did to the main one, and what that is yet to get. */
+async function bringUp(job: Job, held: Release[]): Promise<{ just?: "created" | "started"; personal?: Personal }> {
   const { context, options, source } = job;
   if (source.hostHooks.length > 0) await (await import("./initialize.ts")).initialize(job);
   await nameProject(job);
@@ -47,6 +49,7 @@ async function bringUp(job: Job, held: Release[]): Promise<"created" | "started"
   });
   const { berth } = job;
   const { blueprint } = assessment;
+  const { personal } = blueprint;
   if (assessment.adopts) recordAdoption(context, berth);
   const intent = await decide(job, assessment);
   const planned =
@@ -61,13 +64,21 @@ async function bringUp(job: Job, held: Release[]): Promise<"created" | "started"
           hasMainProcess: true,
           dropped: intent.dropped,
         });
-  if (planned.steps.length + planned.cleanup.length === 0) return undefined;
+  if (planned.steps.length + planned.cleanup.length === 0) return { personal };
 
   const wasPaused = berth.main?.container.state === "paused";
   await (await import("./converge.ts")).carryOut(job, assessment, planned);
   job.berth = await observeAgain(context, berth, job.alias);
-  if (intent.creations.has(blueprint.main)) return "created";
-  return !wasPaused && planned.steps.some(({ id }) => id === `start:${blueprint.main}`) ? "started" : undefined;
+  if (intent.creations.has(blueprint.main)) {
+    noteRebuilt(job);
+    return { just: "created", personal };
+  }
+  const starts = !wasPaused && planned.steps.some(({ id }) => id === `start:${blueprint.main}`);
+  return { just: starts ? "started" : undefined, personal };
+}
+
+function hasFurnishings(personal: Personal | undefined): personal is Personal {
+  return Boolean(personal?.copies.length || personal?.seed || personal?.homeVolume || personal?.dotfiles);
 }
 
 /** Runs the hooks that are due up to `last`, and loads nothing if there are none. */
@@ -96,13 +107,16 @@ export async function up(
   place?: Place,
   attach = true,
 ): Promise<Arrived & { attached: boolean; just?: "created" | "started" }> {
-  const job = await startJob(context, options, place);
+  const job = underRebuildPolicy(await startJob(context, options, place));
   const held: Release[] = [];
-  const { just, main } = await withBerthLock(context, job.berth, options, async () => {
+  const { just, personal, main } = await withBerthLock(context, job.berth, options, async () => {
     try {
       job.berth = await observeAgain(context, job.berth, job.alias);
       const did = await bringUp(job, held);
-      return { just: did, main: await openMain(context, job.berth, options, settleChoice(job)) };
+      const main = await openMain(context, job.berth, options, settleChoice(job));
+      if (main && hasFurnishings(did.personal))
+        await (await import("./personal/furnish.ts")).furnish(job, main, did.personal);
+      return { ...did, main };
     } finally {
       for (const release of held) release();
     }
@@ -116,6 +130,11 @@ export async function up(
   rememberSharing(context, job.berth.id, options.share);
   warnOfPorts(main.session, await main.serve(options), just === "created", options);
   const wanted = options.interop?.lastStage ?? (options.wait === "ready" ? readyStage(main) : "postAttachCommand");
+  if (personal?.dotfiles) {
+    // As with editors, dotfiles come after the hooks that make the container, which may install what they need.
+    await setUp(arrived, stagesUpTo(wanted).findLast(isCreateStage) ?? wanted, options, just);
+    await (await import("./personal/furnish.ts")).addDotfiles(job, main, personal);
+  }
   await setUp(arrived, wanted === "postAttachCommand" && !attach ? "postStartCommand" : wanted, options, just);
   return { ...arrived, just, attached: attach && wanted === "postAttachCommand" };
 }

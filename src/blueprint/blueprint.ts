@@ -1,4 +1,5 @@
 import type { FeatureSet, ImageStep } from "./image.ts";
+import type { Personal } from "./personal.ts";
 import type { Session } from "./session.ts";
 import type { Service, Stack } from "./stack.ts";
 
@@ -29,6 +30,7 @@ export interface Blueprint extends Stack {
   session: Session;
   /** What the main service's image and container say of themselves to other tools, one entry a layer. */
   metadata: unknown[];
+  personal?: Personal;
 }
 
 export function serviceOf(stack: Stack, name: string): Service {

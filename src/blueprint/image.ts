@@ -64,6 +64,8 @@ export interface FeatureRequest {
 
 export interface FeatureSet {
   requests: FeatureRequest[];
+  /** The project's own requests, if the personal layer has changed them. The lockfile is about these. */
+  shared?: FeatureRequest[];
   installOrder: { id: string; origin: Origin }[];
   /** The folder that local Features are relative to. */
   baseFolder: string;

@@ -46,6 +46,8 @@ export interface SessionSettings {
   remoteUser?: string;
   /** A null takes the variable away. */
   remoteEnv?: Record<string, string | null>;
+  /** Folders at the end of PATH. */
+  extraPath?: string[];
   userEnvProbe?: EnvProbe;
   /** The stage after which the berth may be used. Without it, the last. */
   waitFor?: Stage;

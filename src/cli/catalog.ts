@@ -37,6 +37,8 @@ export const COMMANDS: Record<string, CommandEntry> = {
   init: { summary: "Write a config into a project", load: () => import("./commands/init.ts") },
   template: { summary: "Keep configs outside your projects", load: () => import("./commands/template.ts") },
   feature: { summary: "Write, test and publish Features", load: () => import("./commands/feature.ts") },
+  settings: { summary: "Show and change your settings", load: () => import("./commands/settings.ts") },
+  autostart: { summary: "Start a berth at login", load: () => import("./commands/autostart.ts") },
   trust: {
     summary: "Show and approve what a project's config asks of the host",
     load: () => import("./commands/trust.ts"),

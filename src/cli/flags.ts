@@ -2,6 +2,7 @@ import { type Command, InvalidArgumentError } from "commander";
 import type { ImageOptions, ProjectOptions } from "../berths/api.ts";
 import { trustFrom } from "./ask.ts";
 import type { Invocation } from "./invocation.ts";
+import { declarePersonal, type PersonalFlags, personalOptions } from "./personal-flags.ts";
 import { declareTemplate, type TemplateFlags, templateChoice } from "./template/flags.ts";
 
 // The flags that several commands share.
@@ -24,9 +25,11 @@ export interface ProjectFlags
       ProjectOptions,
       "name" | "config" | "image" | "dockerfile" | "service" | "memory" | "cpus" | "network" | "env"
     >,
-    TemplateFlags {
+    TemplateFlags,
+    PersonalFlags {
   publish?: string[];
   mount?: string[];
+  device?: string[];
   runArg?: string[];
 }
 
@@ -42,14 +45,16 @@ export function declareSelection(command: Command): Command {
 }
 
 export function declareAdditions(command: Command): Command {
-  return command
+  command
     .option("-p, --publish <host:container>", "publish a port (repeatable)", repeated)
     .option("--mount <mount>", "a mount, as docker's --mount or -v takes it (repeatable)", repeated)
+    .option("--device <device>", "pass a device in, as docker's --device does (repeatable)", repeated)
     .option("-e, --env <name[=value]>", "set a variable, or pass on the host's (repeatable)", repeated)
     .option("--memory <size>", "limit memory, such as 2g")
     .option("--cpus <number>", "limit CPU time, in cores")
     .option("--network <network>", "a network to join, or host or none")
     .option("--run-arg <argument>", "any other argument of docker run (repeatable)", repeated);
+  return declarePersonal(command);
 }
 
 export function projectOptions(flags: ProjectFlags, invocation: Invocation): ProjectOptions {
@@ -62,6 +67,8 @@ export function projectOptions(flags: ProjectFlags, invocation: Invocation): Pro
     path: invocation.target,
     ports: flags.publish,
     mounts: flags.mount,
+    devices: flags.device,
+    personal: personalOptions(flags),
     runArgs: flags.runArg,
   };
 }

@@ -6,6 +6,7 @@ import type { BuildRequest, Runtime } from "../runtime/runtime.ts";
 import { makePrivateFolder } from "../store/files.ts";
 import { livingOwners } from "../store/lock.ts";
 import { processStamp } from "../store/processes.ts";
+import { accountDockerfile } from "./dockerfile/account.ts";
 import { userIdDockerfile } from "./dockerfile/user-id.ts";
 import { asRootOn } from "./dockerfile/write.ts";
 import { writeFeatureContext } from "./features/layers.ts";
@@ -72,8 +73,11 @@ export async function buildImage(
   }
   const on = { baseImage: build.base, imageUser: base.user };
   await inScratchFolder(cacheFolder, (context) => {
-    if (build.kind === "user-id") {
-      const dockerfileText = userIdDockerfile({ ...build, ...on });
+    if ("user" in build) {
+      const dockerfileText =
+        build.kind === "user-id"
+          ? userIdDockerfile({ ...build, ...on })
+          : accountDockerfile(build, build.base, base.user);
       return runtime.images.build({ ...common, context, dockerfileText, noCache }, hearingWarnings(task));
     }
     if (build.kind === "steps") {

@@ -2,6 +2,7 @@ import { hashOf } from "../blueprint/hash.ts";
 import type { BuildSettings, ImageStep } from "../blueprint/image.ts";
 import type { Origin } from "../errors.ts";
 import type { Runtime } from "../runtime/runtime.ts";
+import type { AccountChange } from "./dockerfile/account.ts";
 import type { Feature } from "./features/feature.ts";
 import { isRemoteContext, type Survey } from "./survey.ts";
 
@@ -15,7 +16,8 @@ export type Layer =
   /** Without Features it only adds labels. A user that is absent is the image's own. */
   | { kind: "features"; features: Feature[]; containerUser?: string; remoteUser?: string }
   | { kind: "steps"; steps: ImageStep[] }
-  | { kind: "user-id"; user: string; uid: number; gid: number };
+  | { kind: "user-id"; user: string; uid: number; gid: number }
+  | AccountChange;
 
 /** One build. Its tag is the hash of all that goes into it, so an image with that tag needs no build. */
 export type ImageBuild = Layer & { tag: string; base: string; platform?: string; labels?: Record<string, string> };
@@ -31,7 +33,7 @@ export interface Recipe {
 export interface Extension {
   /** Laid over the base in order. */
   layers: Layer[];
-  /** For whatever is built, except the last step for one host's user ids. */
+  /** For whatever is built, except the steps for one host's user. */
   labels?: Record<string, string>;
 }
 
@@ -49,7 +51,7 @@ async function dockerfileKey({ dockerfile }: Survey, settings: BuildSettings): P
 
 function layerKey(layer: Layer, survey: Survey): unknown {
   if (layer.kind === "dockerfile") return dockerfileKey(survey, layer.settings);
-  if (layer.kind === "user-id") return layer;
+  if ("user" in layer) return layer;
   if (layer.kind === "steps") return layer.steps.map(({ instructions }) => instructions);
   return { ...layer, features: layer.features.map(({ digest, options }) => [digest, options]) };
 }
@@ -65,7 +67,7 @@ export async function writeRecipe(
     ...(build ? [{ kind: "dockerfile" as const, settings: build, origin }] : []),
     ...extension.layers,
   ];
-  const labelled = layers.findLast(({ kind }) => kind !== "user-id");
+  const labelled = layers.findLast((layer) => !("user" in layer));
   const bases = survey.bases.map(({ builtBy, details, reference: name }) =>
     builtBy ? builtImage(builtBy) : (details?.id ?? name),
   );

@@ -5,6 +5,7 @@ import { canonicalJson, hashOf } from "../blueprint/hash.ts";
 import type { ImageSource } from "../blueprint/image.ts";
 import { originOf, type Traced } from "../blueprint/layers.ts";
 import { isInside } from "../blueprint/paths.ts";
+import type { Personal } from "../blueprint/personal.ts";
 import { describeCommand, type Hook } from "../blueprint/session.ts";
 import type { Origin } from "../errors.ts";
 import type { Host } from "../sources/host.ts";
@@ -175,6 +176,15 @@ function buildReaches({ build, origin }: ImageSource, bounds: Bounds): Reach[] {
   ];
 }
 
+/** The files that are copied in. */
+export function personalReaches({ copies, seed, dotfiles }: Personal, bounds: Bounds): Reach[] {
+  return [
+    ...copies.flatMap(({ source, origin }) => pathReach("copies in", source, origin, bounds)),
+    ...pathReach("copies in", seed?.folder, seed?.origin, bounds),
+    ...pathReach("copies in", dotfiles?.repository, dotfiles?.origin, bounds),
+  ];
+}
+
 /** All that these services of a merged Blueprint ask of the host, whichever file, Feature or image label asks it. */
 export function blueprintReaches(blueprint: Blueprint, services: string[], bounds: Bounds): Reach[] {
   return [
@@ -184,6 +194,7 @@ export function blueprintReaches(blueprint: Blueprint, services: string[], bound
         ...settingReaches(container, bounds),
         ...(image ? atBuild(buildReaches(image, bounds)) : []),
       ]),
+    ...(blueprint.personal && services.includes(blueprint.main) ? personalReaches(blueprint.personal, bounds) : []),
     ...blueprint.volumes.flatMap(({ name, driverOptions, origin }) =>
       driverReach(`the volume ${name}`, driverOptions, origin),
     ),

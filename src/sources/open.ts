@@ -1,6 +1,7 @@
 import { join, relative } from "node:path";
 import { DEFAULT_NAME } from "../blueprint/names.ts";
 import { BerthError, type Origin } from "../errors.ts";
+import type { SettingsContext } from "../store/settings/settings.ts";
 import { findComposeFiles } from "./compose/files.ts";
 import { findConfigs, nameForConfig } from "./devcontainer/discover.ts";
 import { readDocument } from "./devcontainer/document.ts";
@@ -44,7 +45,14 @@ function withFlags(document: Value | undefined, folder: string, { service }: Sel
  * `name` is the berth's. Only the berth that is named for its config is the one that editors open. A `draft` stands
  * in for the folder's devcontainer.json.
  */
-export function openSource(folder: string, name: string, request: Request, host: Host, draft?: Draft): Source {
+export function openSource(
+  folder: string,
+  name: string,
+  request: Request,
+  host: Host,
+  draft?: Draft,
+  user?: SettingsContext,
+): Source {
   const { selection } = request;
   const configFile = draft ? draft.configFile : chooseConfig(folder, selection, host);
   const read = selection.overrideConfig ?? configFile;
@@ -56,5 +64,5 @@ export function openSource(folder: string, name: string, request: Request, host:
     selection.idLabels ??
     (shared ? { [FOLDER_LABEL]: folder, [CONFIG_LABEL]: configFile } : { "berth.folder": folder, "berth.name": name });
   const supplement = draft?.supplement;
-  return devcontainerSource({ document, configFile, hostFolder: folder, identity, request, host, supplement });
+  return devcontainerSource({ document, configFile, hostFolder: folder, identity, request, host, supplement, user });
 }

@@ -1,6 +1,8 @@
 import type { Blueprint, Workspace } from "../blueprint/blueprint.ts";
 import type { Hook, Session } from "../blueprint/session.ts";
 import type { Warning } from "../events.ts";
+import type { Settings } from "../store/settings/settings.ts";
+import type { PersonalOptions } from "./personal/options.ts";
 import type { Value } from "./value.ts";
 
 /**
@@ -16,6 +18,8 @@ export interface Source {
   readonly workspace: Workspace;
   /** Outside the project, and part of the config. */
   readonly ownFolder?: string;
+  /** Absent if no personal layer lies over the config. */
+  readonly settings?: Settings;
   readonly needsImage: boolean;
   readonly hostHooks: Hook[];
   /** Grows as more is read. */
@@ -51,6 +55,7 @@ export interface Additions {
   folder: string;
   ports?: string[];
   mounts?: string[];
+  devices?: string[];
   env?: string[];
   memory?: string;
   cpus?: string;
@@ -63,13 +68,13 @@ export interface Additions {
 
 /** What a folder gets that has no devcontainer.json and has been told nothing. It is found anew each time. */
 export type Fallback =
-  | { kind: "podfile"; file: string }
-  | { kind: "default-template"; template: string }
-  | { kind: "detection" };
+  { kind: "podfile"; file: string } | { kind: "default-template"; template: string } | { kind: "detection" };
 
 /** All that the user said beside the config. A berth remembers it, so that it need be said only once. */
 export interface Request {
   selection: Selection;
   additions?: Additions;
+  /** What the user's settings do not say of the personal layer, or `false` for none. */
+  personal?: PersonalOptions | false;
   fallback?: Fallback;
 }

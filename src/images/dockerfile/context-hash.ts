@@ -33,6 +33,11 @@ function select(context: string, dockerfile: string | undefined, patterns: RegEx
   );
 }
 
+/** The paths that a build reads from its context, after .dockerignore. */
+export function contextFiles(context: string, dockerfile: string | undefined, contextPaths: string[]): string[] {
+  return select(context, dockerfile, contextPaths.map(compile)).map(({ path }) => path);
+}
+
 /** Blocking reads are several times as fast on many small files, so it blocks, and lets others in after each batch. */
 async function addContent(hash: Hash, path: string, buffer: Buffer): Promise<void> {
   const file = openSync(path, "r");

@@ -1,18 +1,19 @@
 import { type Blueprint, LONE_SERVICE, serviceOf } from "../../blueprint/blueprint.ts";
 import type { ContainerSettings } from "../../blueprint/container.ts";
-import type { ImageSource } from "../../blueprint/image.ts";
+import type { FeatureSet, ImageSource } from "../../blueprint/image.ts";
 import { overlay, type Traced, trace } from "../../blueprint/layers.ts";
 import type { Service } from "../../blueprint/stack.ts";
 import { readAdditions } from "../additions.ts";
 import { parsePublish } from "../docker-flags/ports.ts";
 import { parseRunArgs, type RunArgs } from "../docker-flags/run-args.ts";
+import type { PersonalLayer } from "../personal/layer.ts";
 import type { Request } from "../source.ts";
 import { Value } from "../value.ts";
 import { type ContainerContext, containerLayers } from "./container.ts";
 import { at } from "./document.ts";
 import { type ConfigContext, readArguments, readFeatures, readImage } from "./image.ts";
 import { COMPOSE_KEYS, LONE_CONTAINER_KEYS, unusedKeys } from "./keys.ts";
-import { type Placement, workspaceLayer, worktreeLayer } from "./workspace.ts";
+import { BY_DEFAULT, type Placement, workspaceLayer, worktreeLayer } from "./workspace.ts";
 
 export interface BlueprintInput extends ConfigContext {
   configFile?: string;
@@ -20,6 +21,10 @@ export interface BlueprintInput extends ConfigContext {
   config: Value;
   /** The image's, the Features' and last the config's. */
   entries: Value[];
+  /** The config without its local file, and that file's own entry. */
+  shared: Value;
+  localEntry?: Value;
+  layer?: PersonalLayer;
   placement: Placement;
   request: Request;
   projectName?: string;
@@ -43,16 +48,22 @@ function portLayers(config: Value): Traced<ContainerSettings>[] {
   });
 }
 
-/** Lays the metadata over a service, and over that the config's `runArgs` and the user's flags. */
+/** Lays the metadata over a service, and over that the config's `runArgs`, the personal layer and the user's flags. */
 function mainService(base: Service, runArgs: Flags, input: BlueprintInput, context: ContainerContext): Service {
+  const { layer, localEntry, placement } = input;
   const { additions } = input.request;
   const added: Flags = additions ? readAdditions(additions, input.host) : {};
   for (const warning of [runArgs, added].flatMap((flags) => flags.warnings ?? [])) input.warn(warning);
   const mounts = Value.from({ mounts: additions?.configMounts }, { kind: "flag", name: "--mount" });
   const container = overlay(
     base.container,
+    trace({ mounts: placement.mirror && [placement.mirror] }, BY_DEFAULT),
     ...[...input.entries, mounts].flatMap((entry) => containerLayers(entry, context)),
-    ...[runArgs, added].flatMap((flags) => flags.container ?? []),
+    ...(runArgs.container ? [runArgs.container] : []),
+    ...(layer?.lasting ?? []),
+    ...(localEntry ? containerLayers(localEntry, context) : []),
+    ...(layer?.passing ?? []),
+    ...(added.container ? [added.container] : []),
   );
   const image = chosenImage(input.request, input.hostFolder) ?? base.image;
   return {
@@ -101,8 +112,15 @@ async function composeProject(input: BlueprintInput, files: Value): Promise<Made
   const context = { ...mountContext(input), folder: stack.project.folder, volumePrefix: `${stack.project.name}_` };
   const main = mainService(serviceOf(stack, stack.main), {}, input, context);
   const { hostFolder, root } = input.placement;
-  const folder = input.configFile ? input.placement.folder : guessWorkspaceFolder(main, hostFolder);
+  const folder =
+    input.configFile || input.placement.mirror ? input.placement.folder : guessWorkspaceFolder(main, hostFolder);
   return { ...stack, services: { ...stack.services, [stack.main]: main }, workspace: { hostFolder, root, folder } };
+}
+
+/** Notes the project's own requests beside the merged ones, since its lockfile is about those alone. */
+function withShared(merged: FeatureSet | undefined, shared: FeatureSet | undefined): FeatureSet | undefined {
+  const ids = (set: FeatureSet | undefined) => JSON.stringify(set?.requests.map(({ id }) => id));
+  return merged && ids(merged) !== ids(shared) ? { ...merged, shared: shared?.requests ?? [] } : merged;
 }
 
 export async function readBlueprint(input: BlueprintInput): Promise<Omit<Blueprint, "session" | "metadata">> {
@@ -110,6 +128,8 @@ export async function readBlueprint(input: BlueprintInput): Promise<Omit<Bluepri
   const files = config.get("dockerComposeFile");
   const made = files ? await composeProject(input, files) : loneContainer(input);
   const added = request.additions?.features;
-  const extra = added && Value.from(added, { kind: "flag", name: "--additional-features" });
-  return { ...made, features: readFeatures(config, extra, configFolder, configFile) };
+  const extra = Value.from(added ?? {}, { kind: "flag", name: "--additional-features" });
+  const withPersonal = extra.with(new Map([...(input.layer?.features ?? []), ...extra.map()]));
+  const merged = readFeatures(config, withPersonal, configFolder, configFile);
+  return { ...made, features: withShared(merged, readFeatures(input.shared, extra, configFolder, configFile)) };
 }

@@ -24,7 +24,7 @@ export const CONFIG_KEYS = [
   ...METADATA_KEYS,
   ...LONE_CONTAINER_KEYS,
   ...COMPOSE_KEYS,
-  ...["$schema", "name", "dockerComposeFile", "workspaceFolder", "initializeCommand", "secrets"],
+  ...["$schema", "extends", "name", "dockerComposeFile", "workspaceFolder", "initializeCommand", "secrets"],
   ...["features", "overrideFeatureInstallOrder"],
 ];
 

@@ -5,7 +5,10 @@ import type { Session, SessionSettings } from "../../blueprint/session.ts";
 import type { Warning } from "../../events.ts";
 import type { Supplement } from "../draft.ts";
 import type { Host } from "../host.ts";
-import type { Request, Source } from "../source.ts";
+import { nixPath } from "../personal/nix.ts";
+import { type OverlayInput, overlaid } from "../personal/overlaid.ts";
+import { atSamePath } from "../personal/same-path.ts";
+import type { Source } from "../source.ts";
 import type { Value } from "../value.ts";
 import { devcontainerId } from "./identity.ts";
 import { CONFIG_KEYS, METADATA_KEYS, pick, unknownKeys } from "./keys.ts";
@@ -13,13 +16,8 @@ import { readHook, readSession } from "./session.ts";
 import { substitute, type Variables } from "./variables.ts";
 import { BY_DEFAULT, placeWorkspace } from "./workspace.ts";
 
-export interface DevcontainerInput {
-  document: Value;
-  /** Absent when flags stand in for a config. */
-  configFile?: string;
-  hostFolder: string;
+export interface DevcontainerInput extends OverlayInput {
   identity: Record<string, string>;
-  request: Request;
   supplement?: Supplement;
   host: Host;
 }
@@ -46,18 +44,30 @@ function oddities(config: Value, host: Host): Warning[] {
 }
 
 export function devcontainerSource(input: DevcontainerInput): Source {
-  const { document, configFile, hostFolder, identity, request, host } = input;
+  const { configFile, hostFolder, identity, request, host, user } = input;
   const known: Variables = {
     localEnv: (name) => host.env(name),
     localWorkspaceFolder: hostFolder,
     devcontainerId: devcontainerId(identity),
   };
-  const placement = placeWorkspace(document, hostFolder, request.selection.mountGitRoot ?? true, known, host);
+  const configFolder = configFile ? dirname(configFile) : hostFolder;
+  const {
+    shared,
+    merged: document,
+    parts,
+    local,
+    settings,
+  } = overlaid(input, { host, variables: known, configFolder });
+  const usual = placeWorkspace(document, hostFolder, request.selection.mountGitRoot ?? true, known, host);
+  const placement = settings?.get("same_path")
+    ? atSamePath(usual, document, settings.origin("same_path"), host)
+    : usual;
   const variables = { ...known, containerWorkspaceFolder: placement.folder };
   const config = substitute(document, variables);
-  const ownEntry = pick(document, METADATA_KEYS);
+  const ownEntries = parts.map((part) => pick(part, METADATA_KEYS));
   const usesCompose = config.get("dockerComposeFile") !== undefined;
   const namesImage = ["image", "dockerFile", "build"].some((key) => config.get(key));
+  const needsImage = usesCompose || namesImage || Boolean(request.selection.image ?? request.selection.dockerfile);
 
   // A Blueprint may be read more than once, and each warning is worth saying once.
   const warnings = new Map<string, Warning>();
@@ -65,26 +75,32 @@ export function devcontainerSource(input: DevcontainerInput): Source {
     const key = canonicalJson(warning);
     warnings.set(key, warnings.get(key) ?? warning);
   };
-  oddities(config, host).forEach(warn);
+  [...oddities(config, host), ...(settings?.warnings ?? [])].forEach(warn);
   const { supplement = {} } = input;
   supplement.warnings?.forEach(warn);
 
   const entries = (inherited: Value[], containerEnv?: Record<string, string>): Value[] =>
-    [...inherited, ownEntry].map((entry) => substitute(entry, { ...variables, containerEnv }));
+    [...inherited, ...ownEntries].map((entry) => substitute(entry, { ...variables, containerEnv }));
   const session = (inherited: Value[] = [], containerEnv?: Record<string, string>): Session => {
     const merged = readSession(entries(inherited, containerEnv));
     const defaults = trace<SessionSettings>({ overrideCommand: !usesCompose }, BY_DEFAULT);
     const hooks = [...merged.hooks, ...(supplement.hooks ?? [])];
-    return { ...merged, hooks, settings: overlay(defaults, merged.settings) };
+    const nix = settings?.get("nix") ? [trace({ extraPath: nixPath(host) }, settings.origin("nix"))] : [];
+    return { ...merged, hooks, settings: overlay<SessionSettings>(defaults, merged.settings, ...nix) };
   };
 
   return {
     configFile,
     identity,
     ownFolder: supplement.folder,
-    workspace: { hostFolder, root: placement.root, folder: configFile || !usesCompose ? placement.folder : undefined },
-    needsImage: usesCompose || namesImage || Boolean(request.selection.image ?? request.selection.dockerfile),
-    hostHooks: readHook(config, "initializeCommand"),
+    workspace: {
+      hostFolder,
+      root: placement.root,
+      folder: configFile || !usesCompose || placement.mirror ? placement.folder : undefined,
+    },
+    settings,
+    needsImage,
+    hostHooks: parts.flatMap((part) => readHook(substitute(part, variables), "initializeCommand")),
     get warnings() {
       return [...warnings.values()];
     },
@@ -94,19 +110,29 @@ export function devcontainerSource(input: DevcontainerInput): Source {
     session,
     async blueprint(inherited = [], projectName = supplement.projectName) {
       const { readBlueprint } = await import("./blueprint.ts");
-      const configFolder = configFile ? dirname(configFile) : hostFolder;
+      const layering = settings &&
+        user && { settings, userFolder: user.folders.config, hostFolder, host, variables, hasImage: needsImage, warn };
+      const layer =
+        layering && (await import("../personal/layer.ts")).readPersonalLayer(document, local, configFolder, layering);
+      const all = entries(inherited);
       const made = await readBlueprint({
         ...input,
         config,
-        entries: entries(inherited),
+        shared: substitute(shared, variables),
+        entries: local ? all.slice(0, -1) : all,
+        localEntry: local && all.at(-1),
+        layer,
         placement,
         configFolder,
         projectName,
         warn,
       });
       // Variables stay unfilled here: the label travels with the image, and the host's values must not.
-      const metadata = [...inherited, ownEntry].filter((entry) => entry.map().size > 0).map((entry) => entry.toJSON());
-      const blueprint = { ...made, session: session(inherited), metadata };
+      const label = (own: Value[]) =>
+        [...inherited, ...own].filter((entry) => entry.map().size > 0).map((entry) => entry.toJSON());
+      const metadata = label([pick(shared, METADATA_KEYS)]);
+      const personal = layer && { ...layer.extras, metadata: label(ownEntries) };
+      const blueprint = { ...made, session: session(inherited), metadata, personal };
       return supplement.reshape?.(blueprint) ?? blueprint;
     },
   };

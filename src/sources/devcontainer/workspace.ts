@@ -16,6 +16,8 @@ export interface Placement extends Workspace {
   folder: string;
   /** The mount that a config without `workspaceMount` gets. */
   defaultMount: Mount & { source: string };
+  /** The project at the path that it has on the host, if the user asks for that. */
+  mirror?: Mount;
 }
 
 /** Where the project is on the host and in the container. `document` still holds its variables. */

@@ -1,3 +1,4 @@
+import { REBUILD_POLICIES } from "../../blueprint/personal.ts";
 import { didYouMean } from "../../blueprint/suggest.ts";
 import { type BerthError, invalid, type Origin } from "../../errors.ts";
 import { RUNTIME_NAMES } from "../../runtime/runtime.ts";
@@ -38,7 +39,7 @@ const copyRule = fragment("rule", {
     override: onOrOff.schema,
     owner,
     group: owner,
-    permissions: { type: ["string", "integer"] },
+    permissions: text.schema,
   },
 });
 
@@ -75,7 +76,7 @@ export const SETTINGS = {
   nix: setting(onOrOff, false, "off", "Mount the host's Nix store read-only, and put its profiles on PATH."),
   host_user: setting(onOrOff, false, "set", "Work as a user with your name and ids where the config and the image name none."),
   sudo: setting(onOrOff, false, "set", "Let the berth's user run sudo without a password."),
-  rebuild: setting(choice(["always", "daily", "weekly", "if-missing"]), "if-missing", "set", "When `berth up` builds an image again though its inputs have not changed."),
+  rebuild: setting(choice(REBUILD_POLICIES), "if-missing", "set", "When `berth up` builds an image again though its inputs have not changed."),
 };
 
 export type SettingKey = keyof typeof SETTINGS;

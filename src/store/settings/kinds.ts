@@ -16,6 +16,8 @@ export interface Kind<T> {
   read(value: Value, anchor: Anchor): T;
   /** What plain text, from a variable or the command line, stands for. Without this, the text is the value. */
   fromText?(text: string): unknown;
+  /** Of a table's entries. */
+  member?: Kind<unknown>;
   /** Present if a stronger layer adds to a weaker one, rather than replace it. */
   add?(weaker: T, stronger: T): T;
 }
@@ -88,6 +90,7 @@ export function tableOf<T>(member: Kind<T>): Kind<Record<string, T>> {
   return {
     name: `table of ${member.name}s`,
     schema: { type: "object", additionalProperties: member.schema },
+    member,
     read(value, anchor) {
       if (!value.isMap) throw value.mismatch("a table", `Write [${value.path}] on a line, and its entries under that.`);
       return value.record((one) => member.read(one, anchor));
@@ -101,6 +104,7 @@ export function fragment(name: string, schema: { type: string[] } & Record<strin
   return {
     name,
     schema,
+    fromText: (given) => (schema.type.includes("boolean") && /^(true|false)$/.test(given) ? given === "true" : given),
     read(value) {
       if (schema.type.includes(value.isList ? "array" : typeof value.content)) return value.toJSON();
       throw value.mismatch(schema.type.map((type) => (type === "object" ? "a table" : `a ${type}`)).join(" or "));

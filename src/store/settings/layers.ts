@@ -63,7 +63,7 @@ function structured(text: string, origin: Origin): unknown {
 
 /** A value as a variable or the command line gives it: plain text, or JSON or TOML for a list or a table. */
 export function valueFromText(kind: Kind<unknown>, text: string, origin: Origin, path: string): Value {
-  const isCompound = ["array", "object"].includes(String(kind.schema.type)) && /^\s*[[{]/.test(text);
+  const isCompound = /array|object/.test(String(kind.schema.type)) && /^\s*[[{]/.test(text);
   return Value.from(isCompound ? structured(text, origin) : (kind.fromText?.(text) ?? text), origin, path);
 }
 
@@ -82,11 +82,17 @@ export function variableLayer(env: Environment, anchor: Anchor): Layer {
   return layer;
 }
 
-/** A flag is named for its key: `home.volume` is --home-volume. */
+/** The others are named for their key: `home.volume` is --home-volume. */
+const FLAGS: Partial<Record<SettingKey, string>> = {
+  features: "--feature",
+  env_files: "--env-file",
+  "dotfiles.repository": "--dotfiles",
+};
+
 export function flagLayer(flags: Partial<Record<SettingKey, unknown>>, anchor: Anchor): Layer {
   return new Map(
     SETTING_KEYS.filter((key) => flags[key] !== undefined).map((key) => {
-      const origin = { kind: "flag", name: `--${key.replace(/[._]/g, "-")}` } as const;
+      const origin = { kind: "flag", name: FLAGS[key] ?? `--${key.replace(/[._]/g, "-")}` } as const;
       return [key, given("flag", key, Value.from(flags[key], origin, key), anchor)];
     }),
   );

@@ -1,26 +1,28 @@
 import { join } from "node:path";
 import type { Origin } from "../../errors.ts";
 import type { Warning } from "../../events.ts";
-import type { Environment, Host } from "../../sources/host.ts";
-import type { Folders } from "../folders.ts";
-import { type SettingKey, type SettingValue, settingOf } from "./keys.ts";
+import type { Surroundings } from "../surroundings.ts";
+import { SETTING_KEYS, type SettingKey, type SettingValue, settingOf, variableOf } from "./keys.ts";
 import { fileLayer, flagLayer, type Given, type Layer, variableLayer } from "./layers.ts";
 
-export interface SettingsContext {
-  env: Environment;
-  cwd: string;
-  host: Host;
-  folders: Pick<Folders, "config">;
-}
+export type SettingsContext = Pick<Surroundings, "env" | "cwd" | "host" | "folders">;
 
 export type SettingFlags = { [Key in SettingKey]?: SettingValue<Key> };
 
+export const USER_FILE = "config.toml";
+
 export function userSettingsFile({ folders }: Pick<SettingsContext, "folders">): string {
-  return join(folders.config, "config.toml");
+  return join(folders.config, USER_FILE);
 }
 
 export function projectSettingsFile(folder: string): string {
   return join(folder, ".berth.toml");
+}
+
+/** Whether this is in the user's own file or variables, which no project and no container can write. */
+export function isUsersWord(context: Pick<SettingsContext, "folders">, origin: Origin | undefined): boolean {
+  if (origin?.kind === "file") return origin.name === userSettingsFile(context);
+  return origin?.kind === "flag" && SETTING_KEYS.some((key) => variableOf(key) === origin.name);
 }
 
 export class Settings {
