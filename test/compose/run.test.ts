@@ -163,7 +163,7 @@ test("a folder with only a Compose file works, and a stack that docker compose m
   const talker = { image: BUSYBOX, command: "sh -c 'echo said; exec sleep 9999'", stop_signal: "SIGKILL" };
   const services = { dev: { ...idle, stop_signal: "SIGKILL", volumes: [".:/src"] }, talker };
   const app = user.project({ "compose.yaml": { services } }, unique("plain"));
-  expect(await app.berth(["up"])).toMatchObject({ status: 2, stderr: expect.stringContaining("--service") });
+  expect((await app.ok("up", "--dry-run")).stderr).toMatch(/compose.yaml is not used[\s\S]*--service/);
   const compose = (...args) => user.docker("compose", "--project-directory", app.folder, ...args);
   await compose("up", "-d");
   const theirs = await compose("ps", "-q", "dev");

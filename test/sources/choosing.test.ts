@@ -2,6 +2,7 @@ import { execFileSync } from "node:child_process";
 import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
+import { connect } from "../../src/index.ts";
 import { BUSYBOX } from "../support/engines.ts";
 import { openTerminal } from "../support/terminal.ts";
 import { AWKWARD, failure, labUser, NAMESPACE, publishStandIn, saying } from "./support.ts";
@@ -58,6 +59,23 @@ describe("which config", () => {
     expect(await app.json("config")).toMatchObject({ name: "web.app", reason: "last" });
     rmSync(join(app.folder, ".devcontainer/web"), { recursive: true });
     expect((await app.ok("config")).stderr).toContain("which is gone");
+  });
+
+  test("the library takes a template and a picker, and a folder stands for the berth chosen last", async () => {
+    const user = labUser();
+    const app = user.project({ config: saying("usual"), ".devcontainer/web/devcontainer.json": saying("web") });
+    user.addTemplate("mine", saying("mine"));
+    await using client = await connect({ env: user.env, cwd: app.folder });
+    const picked = await client.config({ pickConfig: async (files) => files[1] });
+    expect(picked).toMatchObject({ name: "web.app", reason: "picked" });
+    expect((await client.config({ template: "mine" })).config).toEqual(saying("mine"));
+    await app.ok("up", "--template", "mine");
+    await app.ok("up", "--config", "web");
+    expect(await app.sh("echo $WHICH")).toBe("web");
+    expect(await app.json("status", "default")).toMatchObject({
+      changes: [],
+      configFile: expect.stringContaining("mine"),
+    });
   });
 
   test("a home folder is not mounted unasked", async () => {

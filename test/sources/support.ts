@@ -8,7 +8,7 @@ export const NAMESPACE = `${REGISTRY}/test/stand-ins`;
 
 /** A user whose detected configs need nothing from outside the lab. */
 export function labUser(options = {}) {
-  const env = { BERTH_DETECT_BASE_IMAGE: BUSYBOX, BERTH_DETECT_FEATURE_NAMESPACE: NAMESPACE, ...options.env };
+  const env = { BERTH_DETECT_FEATURE_NAMESPACE: NAMESPACE, ...options.env };
   const user = newUser({ ...options, env });
   const addTemplate = (name, config, more = {}, store = join(user.env.BERTH_HOME, "config/templates")) => {
     writeFiles(join(store, name), { ".devcontainer/devcontainer.json": JSON.stringify(config), ...more });

@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { promisify } from "node:util";
 import { expect, onTestFinished } from "vitest";
-import { docker26 } from "./engines.ts";
+import { BUSYBOX, docker26 } from "./engines.ts";
 import { writeFiles } from "./registry.ts";
 
 export const CLI = resolve(import.meta.dirname, "../../dist/cli/berth.js");
@@ -39,7 +39,14 @@ export function newUser({ engine = docker26, env: extra = {}, cleanUpWith = onTe
   chmodSync(root, 0o755);
   const home = join(root, "home");
   mkdirSync(home);
-  const env = { ...engine.env, HOME: home, BERTH_HOME: join(root, "berth"), ...extra };
+  // Without this, a folder that has no config would ask a public registry for its image.
+  const env = {
+    ...engine.env,
+    HOME: home,
+    BERTH_HOME: join(root, "berth"),
+    BERTH_DETECT_BASE_IMAGE: BUSYBOX,
+    ...extra,
+  };
   const own = () => execFileSync("chown", ["-hR", `${engine.owner.uid}:${engine.owner.gid}`, root]);
   const projects = [];
 

@@ -53,6 +53,7 @@ describe("versions", () => {
     [{ "rust-toolchain.toml": '[toolchain]\nchannel = "1.80.1"' }, "Rust 1.80.1"],
     [{ "rust-toolchain": "nightly-2024-05-01\n" }, "Rust nightly-2024-05-01"],
     [{ "rust-toolchain": '[toolchain]\nchannel = "stable"' }, "Rust"],
+    [{ "rust-toolchain.toml": '[toolchain]\nprofile = "minimal"' }, "Rust"],
     [{ ".ruby-version": "ruby-3.3.0" }, "Ruby 3.3.0"],
     [{ Gemfile: 'source "x"\nruby "~> 3.2.0"' }, "Ruby 3.2"],
     [{ "pom.xml": "<!-- <java.version>11</java.version> -->\n<java.version>1.8</java.version>" }, "Java 8"],

@@ -69,7 +69,7 @@ export const LANGUAGES: Record<ToolchainName, Language> = {
       ]),
   },
   rust: {
-    marks: ["Cargo.toml"],
+    marks: ["Cargo.toml", "rust-toolchain.toml"],
     pins: (folder) => [
       folder.setting("rust-toolchain.toml", "channel"),
       folder.setting("rust-toolchain", "channel") ?? folder.word("rust-toolchain"),
