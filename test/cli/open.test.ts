@@ -1,8 +1,11 @@
 import { execFileSync } from "node:child_process";
+import { once } from "node:events";
 import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { connect, createServer } from "node:net";
 import { join } from "node:path";
+import { pipeline } from "node:stream";
 import { split } from "shlex";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { shellQuote } from "../../src/blueprint/shell.ts";
 import { decodeUri, installEditors } from "../support/editors.ts";
 import { BUSYBOX, docker26 } from "../support/engines.ts";
@@ -94,6 +97,22 @@ test("the URI follows the engine, WSL, and a second container with the same labe
   expect((await other.command([process.execPath, CLI, "up", project.folder])).status).toBe(0);
   expect(await project.containers()).toHaveLength(2);
   expect((await openWith("code")).kind).toBe("attached-container");
+});
+
+test("on an engine that is reached over the network, the editor attaches, and is told where", async () => {
+  const relay = createServer({ allowHalfOpen: true }, (client) => {
+    const engine = connect({ path: docker26.socket, allowHalfOpen: true });
+    pipeline(client, engine, client, () => {});
+  }).listen(0, "127.0.0.1");
+  await once(relay, "listening");
+  onTestFinished(() => void relay.close());
+  const host = `tcp://127.0.0.1:${relay.address().port}`;
+  const { editors, project, inspect } = setUp();
+  const { status, stderr } = await project.berth(["open"], { env: { DOCKER_HOST: host } });
+  expect(status, stderr).toBe(0);
+  const { kind, payload } = decodeUri(editors.lastCall()[1]);
+  expect([kind, payload.settings]).toEqual(["attached-container", { host }]);
+  expect([(await inspect(payload.containerName)).Id]).toEqual(await project.containers());
 });
 
 test("in a Compose project, only the config's own service is found by labels", async () => {

@@ -1,7 +1,8 @@
 import { execFileSync } from "node:child_process";
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { createServer } from "node:net";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { decodeUri, installEditors } from "../support/editors.ts";
 import { BUSYBOX } from "../support/engines.ts";
 import { eventually, newUser } from "../support/project.ts";
@@ -133,6 +134,18 @@ test("what a repo says is only shown, at any size, and an engine's failure leave
   await terminal.isRestored();
 });
 
+test("an engine that never answers keeps neither the folders nor the prompt from the user", async () => {
+  const user = newUser();
+  const socket = join(user.root, "hangs.sock");
+  const server = createServer((connection) => connection.resume()).listen(socket);
+  onTestFinished(() => void server.close());
+  const terminal = terminalFor(user, user.project().folder);
+  terminal.type(`DOCKER_HOST=unix://${socket} berth ui; echo status=$?`);
+  await eventually(terminal.selected).toMatch(/^> app /);
+  terminal.press("Escape");
+  await terminal.shows("status=0");
+});
+
 test("the terminal is restored after Ctrl-Z, signals, an exception and a shell that is killed", async () => {
   const user = newUser();
   const app = user.project({ config });
@@ -192,8 +205,7 @@ test("the picker takes a search, a click and Escape", async () => {
     await eventually(terminal.modes).toBe(TAKEN);
     await terminal.shows("worker");
     act();
-    await terminal.shows("over-2");
-    expect(terminal.lines().join("\n")).toContain(expected);
+    await eventually(() => terminal.lines().join("\n")).toMatch(new RegExp(`${expected}.*\\nover-2`, "s"));
     await terminal.isRestored();
   };
   await answer(() => terminal.send("w\x1b[B\r"), "worker.app");

@@ -1,4 +1,7 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Berth } from "../../berths/api.ts";
+import { clientFor } from "../../berths/client.ts";
+import { type Context, createContext } from "../../berths/context.ts";
 import type { DaemonStatus } from "../../daemon/protocol.ts";
 import { BerthError, messageOf } from "../../errors.ts";
 import type { CallOptions } from "../../events.ts";
@@ -12,6 +15,7 @@ import { type Buttons, drawFrame, fieldsOf, HEAD_ROWS, keyAt, type Message } fro
 import { type Row, rowsOf } from "./rows.ts";
 
 const REFRESH_MS = 2000;
+const CLOSE_MS = 500;
 /** The state of a row until an engine has answered. */
 const UNKNOWN = "…";
 const BUTTONS: Buttons = [
@@ -44,6 +48,8 @@ function failure(error: unknown): Message {
 /** The list of berths and folders, kept up to date, with the actions that need no terminal of their own. */
 export class Board implements View {
   readonly #invocation: Invocation;
+  /** Not the invocation's, whose end would wait for an engine that hangs. */
+  readonly #context: Context;
   readonly #recents: Recents;
   readonly #screen = new Screen(this);
   readonly #list = new SearchList<Row>([], fieldsOf);
@@ -63,7 +69,8 @@ export class Board implements View {
 
   constructor(invocation: Invocation) {
     this.#invocation = invocation;
-    this.#recents = new Recents(invocation.context.folders);
+    this.#context = createContext({ runtime: invocation.flags.runtime });
+    this.#recents = new Recents(this.#context.folders);
   }
 
   /** Has the terminal until the user leaves. */
@@ -89,6 +96,7 @@ export class Board implements View {
   async finish(): Promise<void> {
     for (const [name, { state }] of this.#jobs) process.stderr.write(`Waiting for ${name}, which is ${state}\n`);
     await Promise.all([...this.#jobs.values()].map(({ done }) => done));
+    await Promise.race([this.#context.runtimes.close(), sleep(CLOSE_MS)]);
   }
 
   draw(size: { columns: number; rows: number }): string[] {
@@ -198,7 +206,7 @@ export class Board implements View {
   /** What can be shown before an engine has answered, which over SSH takes a while. */
   #showFolders(): void {
     const recents = this.#readRecents(() => {});
-    this.#rows = rowsOf(this.#invocation.context, [], recents).map((row) => ({ ...row, state: UNKNOWN }));
+    this.#rows = rowsOf(this.#context, [], recents).map((row) => ({ ...row, state: UNKNOWN }));
     this.#update();
   }
 
@@ -213,7 +221,7 @@ export class Board implements View {
 
   /** An engine that fails takes only its berths off the list. */
   async #read(): Promise<{ rows: Row[]; trouble?: Message }> {
-    const { client, context, call } = this.#invocation;
+    const [context, { call }] = [this.#context, this.#invocation];
     let trouble: Message | undefined;
     const noted = (error: unknown): [] => {
       trouble = failure(error);
@@ -223,7 +231,7 @@ export class Board implements View {
       if (event.type === "warning") trouble = { text: event.message, style: "yellow" };
     };
     const [berths, daemon]: [Berth[], DaemonStatus | undefined] = await Promise.all([
-      client.list({ signal: call.signal, onEvent }).catch(noted),
+      clientFor(context).list({ signal: call.signal, onEvent }).catch(noted),
       context.daemon.callIfRunning("status", null).catch(() => undefined),
     ]);
     const recents = this.#readRecents(noted);
