@@ -1,73 +1,137 @@
-import type { ClientHttp2Stream } from "node:http2";
 import { Duplex } from "node:stream";
+import { CHANNEL_WINDOW, SMALLEST_GRANT } from "./protocol.ts";
 
-const BUFFER_BYTES = 256 << 10;
-const RESET_AFTER_MS = 1000;
+const SLAB_BYTES = 64 << 10;
+const WRITE_BUFFER_BYTES = 256 << 10;
+
+export type ChannelPacket = "data" | "end" | "close" | "credit";
+/** Calls back once the connection has taken the packet. */
+export type SendPacket = (kind: ChannelPacket, amount: number, payload?: Buffer[], done?: () => void) => void;
 
 /**
- * An HTTP/2 stream that is reset only as a last resort: a server ends a connection on which a thousand are reset in
- * quick succession. To a guest, the end of a channel says just as well that the host has left.
+ * One byte stream of a `Multiplexer`. Each side sends no more than the other has given it credit for. The methods that
+ * take what the other side sent return false if it had no right to.
  */
 export class Channel extends Duplex {
-  readonly #stream: ClientHttp2Stream;
-  readonly #pieces: Buffer[] = [];
-  #gathered = 0;
+  readonly #send: SendPacket;
+  #credit = CHANNEL_WINDOW;
+  #waitingWrite?: () => void;
+  /** What the other side may still send, and what has been read of it since it was last given more. */
+  #room = CHANNEL_WINDOW;
+  #owed = 0;
+  /** Unread bytes are copied together, so that they cost no more than their number, however they were cut up. */
+  readonly #backlog: { slab: Buffer; filled: number }[] = [];
+  #isWanted = false;
+  #peerEnded = false;
+  #peerClosed = false;
 
-  constructor(stream: ClientHttp2Stream) {
-    super({ highWaterMark: BUFFER_BYTES });
-    this.#stream = stream;
-    stream.on("data", (bytes: Buffer) => this.destroyed || this.#gather(bytes)).on("error", () => {});
-    stream.on("end", () => {
-      this.#flush();
-      this.push(null);
-    });
-    stream.on("close", () => {
-      this.#flush();
-      if (stream.readableEnded && !this.readableEnded) this.once("end", () => this.destroy());
-      else this.destroy();
-    });
+  constructor(send: SendPacket) {
+    super({ readableHighWaterMark: 1, writableHighWaterMark: WRITE_BUFFER_BYTES });
+    this.#send = send;
   }
 
-  /** HTTP/2 hands bytes over in small pieces, each of which would cost whoever relays them a system call. */
-  #gather(bytes: Buffer): void {
-    if (this.#pieces.push(bytes) === 1) setImmediate(() => this.#flush());
-    this.#gathered += bytes.length;
-    if (this.#gathered >= BUFFER_BYTES) this.#flush();
+  takeData(bytes: Buffer): boolean {
+    this.#room -= bytes.length;
+    if (this.#room < 0 || this.#peerEnded) return false;
+    if (this.destroyed) return true;
+    if (this.#isWanted) this.#deliver(bytes);
+    else this.#store(bytes);
+    return true;
   }
 
-  #flush(): void {
-    if (this.#pieces.length === 0) return;
-    const bytes = Buffer.concat(this.#pieces.splice(0));
-    this.#gathered = 0;
-    if (!this.destroyed && !this.push(bytes)) this.#stream.pause();
+  takeEnd(): boolean {
+    if (this.#peerEnded) return false;
+    this.#peerEnded = true;
+    if (this.#backlog.length === 0) this.push(null);
+    return true;
+  }
+
+  takeCredit(amount: number): boolean {
+    this.#credit += amount;
+    if (amount < SMALLEST_GRANT || this.#credit > CHANNEL_WINDOW) return false;
+    this.#resumeWrite();
+    return true;
+  }
+
+  /** What came before a proper end can still be read. */
+  takeClose(): void {
+    this.#peerClosed = true;
+    if (this.#peerEnded && !this.readableEnded && !this.#waitingWrite) this.once("end", () => this.destroy());
+    else this.destroy();
+  }
+
+  #store(bytes: Buffer): void {
+    for (let offset = 0; offset < bytes.length; ) {
+      let last = this.#backlog.at(-1);
+      if (!last || last.filled === SLAB_BYTES) {
+        last = { slab: Buffer.allocUnsafe(SLAB_BYTES), filled: 0 };
+        this.#backlog.push(last);
+      }
+      const copied = bytes.copy(last.slab, last.filled, offset);
+      last.filled += copied;
+      offset += copied;
+    }
+  }
+
+  #deliver(bytes: Buffer): void {
+    this.#owed += bytes.length;
+    if (this.#owed >= SMALLEST_GRANT && !this.#peerClosed) {
+      this.#send("credit", this.#owed);
+      this.#room += this.#owed;
+      this.#owed = 0;
+    }
+    this.#isWanted = false;
+    if (this.push(bytes) && this.#backlog.length === 0) this.#isWanted = true;
   }
 
   override _read(): void {
-    this.#stream.resume();
+    const next = this.#backlog.shift();
+    this.#isWanted = !next;
+    if (!next) return;
+    this.#deliver(next.slab.subarray(0, next.filled));
+    if (this.#peerEnded && this.#backlog.length === 0) this.push(null);
+  }
+
+  #resumeWrite(): void {
+    const resume = this.#waitingWrite;
+    this.#waitingWrite = undefined;
+    resume?.();
+  }
+
+  #write(chunks: Buffer[], done: () => void): void {
+    if (this.#peerClosed) this.destroy();
+    if (this.destroyed) return void done();
+    const payload: Buffer[] = [];
+    const limit = Math.min(this.#credit, 2 * WRITE_BUFFER_BYTES);
+    let length = 0;
+    for (let chunk = chunks.at(-1); chunk && length < limit; chunk = chunks.at(-1)) {
+      const part = chunk.subarray(0, limit - length);
+      payload.push(part);
+      length += part.length;
+      if (part.length === chunk.length) chunks.pop();
+      else chunks[chunks.length - 1] = chunk.subarray(part.length);
+    }
+    this.#credit -= length;
+    const next = () => (chunks.length > 0 ? this.#write(chunks, done) : done());
+    if (length > 0) this.#send("data", length, payload, next);
+    else if (chunks.length > 0) this.#waitingWrite = next;
+    else done();
   }
 
   override _writev(chunks: { chunk: Buffer }[], done: () => void): void {
-    const stream = this.#stream;
-    stream.cork();
-    for (const [index, { chunk }] of chunks.entries()) {
-      stream.write(chunk, index === chunks.length - 1 ? () => done() : undefined);
-    }
-    stream.uncork();
+    // In reverse, so that the next is the last.
+    this.#write(chunks.map(({ chunk }) => chunk).reverse(), done);
   }
 
   override _final(done: () => void): void {
-    this.#stream.end(() => done());
+    if (!this.#peerClosed) this.#send("end", 0);
+    done();
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
-    const stream = this.#stream;
-    if (!stream.destroyed) {
-      // A reset with an error makes the guest drop what it has not read yet.
-      const reset = () => stream.destroy(this.writableFinished ? undefined : new Error("The channel was closed"));
-      const timer = setTimeout(reset, RESET_AFTER_MS).unref();
-      stream.once("close", () => clearTimeout(timer)).resume();
-      stream.end();
-    }
+    this.#backlog.length = 0;
+    if (!this.#peerClosed) this.#send("close", 0);
+    this.#resumeWrite();
     done(error);
   }
 }

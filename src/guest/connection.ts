@@ -79,10 +79,14 @@ async function attempt(
   const process = await containers.exec(id, { command: launch, user, cwd, env: blanked, stdin: true });
   process.stdin.write(source);
   const session = new Session(process, patience);
-  const deadline = AbortSignal.any([AbortSignal.timeout(patience.greetingMs), ...(signal ? [signal] : [])]);
+  let isLate = false;
   const giveUp = () => session.close();
-  deadline.addEventListener("abort", giveUp);
-  if (deadline.aborted) giveUp();
+  const timer = setTimeout(() => {
+    isLate = true;
+    giveUp();
+  }, patience.greetingMs);
+  signal?.addEventListener("abort", giveUp);
+  if (signal?.aborted) giveUp();
   try {
     const greeting: Greeting = { containerId: id, hidden, cwd: workingDir, launch };
     await call(session.open, "greet", greeting, integer(PROTOCOL_VERSION, PROTOCOL_VERSION));
@@ -91,14 +95,15 @@ async function attempt(
   } catch (error) {
     session.close();
     signal?.throwIfAborted();
-    if (deadline.aborted) {
+    if (isLate) {
       const hint = "The container may be paused or overloaded. Try again.";
       throw new BerthError("runtime_unavailable", "The guest did not answer in time", { hint });
     }
     if (!hasCode(error, "runtime_unavailable")) return { reason: messageOf(error) };
     return await whyNot(session, process.exitCode, patience.farewellMs);
   } finally {
-    deadline.removeEventListener("abort", giveUp);
+    clearTimeout(timer);
+    signal?.removeEventListener("abort", giveUp);
   }
 }
 

@@ -1,6 +1,5 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { Chatter } from "./chatter.ts";
 import { FrameDecoder, frameHeader, jsonFrame, MAX_MESSAGE_BYTES } from "./frames.ts";
 
 const SEEDED = { seed: 4, numRuns: 300 };
@@ -61,15 +60,4 @@ test("a damaged stream gives the same frames and the same refusal, however it is
 test("a message that is too long is refused by its header, and never sent", () => {
   expect(decode([frameHeader("message", MAX_MESSAGE_BYTES + 1)]).failure).toBe("runtime_failed");
   expect(() => jsonFrame("message", "x".repeat(MAX_MESSAGE_BYTES))).toThrow(/too long/);
-});
-
-test("data is never chatter and empty frames always are, however they are cut up", () => {
-  const http2Frame = (length) =>
-    Buffer.concat([Buffer.from([0, 0, length, 0, 0, 0, 0, 0, 1]), Buffer.alloc(length, 6)]);
-  const property = fc.property(fc.nat(30), sizes, (length, sizes) => {
-    const chatter = new Chatter();
-    const chunks = [...cutUp(Buffer.concat(Array(1100).fill(http2Frame(length))), sizes)];
-    expect(chunks.every((chunk) => chatter.accepts(chunk))).toBe(length > 0);
-  });
-  fc.assert(property, { ...SEEDED, numRuns: 60, examples: [[0, [1]]] });
 });

@@ -75,7 +75,10 @@ export class FrameDecoder {
   #payload(bytes: Buffer): Frame | undefined {
     const kind = this.#kind;
     this.#left -= bytes.length;
-    if (kind === "data" || kind === "stderr") return { kind, bytes };
+    if (kind === "data" || kind === "stderr") {
+      // A few bytes that wait unread must not keep a whole chunk alive.
+      return { kind, bytes: bytes.length * 16 < bytes.buffer.byteLength ? Buffer.from(bytes) : bytes };
+    }
     bytes.copy(this.#text, this.#text.length - this.#left - bytes.length);
     if (this.#left > 0) return undefined;
     const text = this.#text.toString();

@@ -2,7 +2,7 @@ import type { Duplex, Readable, Writable } from "node:stream";
 import type { ExecRequest, Process, TerminalSize } from "../runtime/runtime.ts";
 
 /**
- * Opens one byte stream to a guest, for one operation. Each is an HTTP/2 stream for the process that holds the guest,
+ * Opens one byte stream to a guest, for one operation. Each is a `Channel` for the process that holds the guest,
  * and a connection to the daemon, which only relays its bytes, for every other. It can be half-closed.
  */
 export type OpenChannel = (operation: string, parameters: unknown) => Promise<Duplex>;

@@ -22,7 +22,7 @@ export const INPUT_CREDIT = 4 << 20;
 
 /** How much of one channel may be in flight, in each direction. */
 export const CHANNEL_WINDOW = 2 << 20;
-export const CONNECTION_WINDOW = 16 << 20;
+export const SMALLEST_GRANT = CHANNEL_WINDOW / 4;
 export const MAX_CHANNELS = 2048;
 
 /** Connections of one listener that are open, or wait to be fetched. */

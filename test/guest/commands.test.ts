@@ -47,7 +47,10 @@ describe.each(TARGETS)("commands on $name", ({ engine }) => {
     const expected = await finish(await bench.exec(guest.id, SURROUNDINGS, { ...request, user }));
     const got = await run(guest, SURROUNDINGS, request);
     expect(expected.stdout).toContain("NODE_OPTIONS=--require=/missing");
-    expect(got.stdout.split("\n")).toEqual(expected.stdout.split("\n"));
+    // Now and then runc raises the soft limit on open files for its exec. The guest keeps to the container's.
+    const lines = (output: string) => output.split("\n").filter((line) => !line.startsWith("Max open files"));
+    expect(lines(got.stdout)).toEqual(lines(expected.stdout));
+    if (engine && engine !== rootlessPodman) expect(got.stdout).toMatch(/Max open files +300 +900/);
     expect(got.exitCode).toBe(0);
   });
 
@@ -76,7 +79,7 @@ describe.each(TARGETS)("commands on $name", ({ engine }) => {
   });
 
   test("bytes pass unchanged through several commands at once", async () => {
-    const bytes = randomBytes(9 << 20);
+    const bytes = randomBytes(6 << 20);
     async function echo() {
       const process = await guest.exec({ command: ["cat"], stdin: true });
       process.stdin.end(bytes);

@@ -58,7 +58,7 @@ describe("a stand-in for the guest", () => {
     await expectNoHarm();
   });
 
-  test.each(["floods with frames", "floods its errors", "talks nonsense", "hangs"])(
+  test.each(["floods with packets", "floods its errors", "talks nonsense", "hangs"])(
     "that %s loses its connection and is killed",
     async (manner) => {
       // Only a hang may be left for the pings to find.

@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { buffer, text } from "node:stream/consumers";
 import { beforeAll, describe, expect, test } from "vitest";
 import type { HostRequest, ListeningPort } from "../../src/guest/guest.ts";
+import { MAX_CHANNELS } from "../../src/guest/protocol.ts";
 import { finish } from "../runtime/harness.ts";
 import { docker26, podman } from "../support/engines.ts";
 import { GuestBench, type Held, PATIENTLY, run, screenOf, sh } from "./harness.ts";
@@ -165,8 +166,8 @@ describe.each([
     await expect(guest.detached.start("../x", sh("true"))).rejects.toMatchObject({ code: "usage" });
   });
 
-  test("thousands of short calls do not wear the connection out", async () => {
-    for (let round = 0; round < 25; round++) {
+  test("short calls give their channels back", async () => {
+    for (let made = 0; made <= MAX_CHANNELS; made += 100) {
       await Promise.all(Array.from({ length: 100 }, () => guest.files.stat("/")));
     }
     expect((await run(guest, "echo still")).stdout).toBe("still\n");

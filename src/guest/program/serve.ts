@@ -1,8 +1,8 @@
-import { createServer, type ServerHttp2Session, type ServerHttp2Stream } from "node:http2";
 import { Socket } from "node:net";
-import { Duplex, setDefaultHighWaterMark } from "node:stream";
+import { type Duplex, setDefaultHighWaterMark } from "node:stream";
 import { BerthError } from "../../errors.ts";
-import { CHANNEL_WINDOW, CONNECTION_WINDOW, type Greeting, PROTOCOL_VERSION } from "../protocol.ts";
+import { Multiplexer } from "../multiplexer.ts";
+import { type Greeting, PROTOCOL_VERSION } from "../protocol.ts";
 import { Wire } from "../wire.ts";
 import { attach, listDetached, startDetached } from "./detached.ts";
 import { exec } from "./exec.ts";
@@ -35,29 +35,7 @@ function operationsIn(setting: Setting): Operations {
   };
 }
 
-/**
- * Node's HTTP/2 stops reading while a write is under way, so two ends that both write much would wait for each other
- * for ever. Writes here are taken at once. The host's windows bound what can pile up.
- */
-function standardStreams(onEnd: () => void): Duplex {
-  const input = new Socket({ fd: 0, readable: true, writable: false });
-  const output = new Socket({ fd: 1, readable: false, writable: true });
-  const both = new Duplex({
-    read: () => void input.resume(),
-    writev(chunks, done) {
-      output.cork();
-      for (const { chunk } of chunks) output.write(chunk);
-      output.uncork();
-      done();
-    },
-  });
-  input.on("data", (chunk) => both.push(chunk) || input.pause());
-  input.on("end", onEnd).on("error", onEnd);
-  output.on("error", onEnd);
-  return both;
-}
-
-/** Speaks HTTP/2 on standard input and output, until the input ends. */
+/** Serves channels on standard input and output, until the input ends. */
 export function serve(): void {
   setDefaultHighWaterMark(false, BUFFER_BYTES);
   const active = new Map<Wire, Promise<void>>();
@@ -79,10 +57,8 @@ export function serve(): void {
     return operation(parameters, wire);
   }
 
-  function onStream(stream: ServerHttp2Stream): void {
-    const wire = new Wire(stream);
-    if (stream.closed) return;
-    stream.respond({ ":status": 200 }, { sendDate: false } as object);
+  function onChannel(channel: Duplex): void {
+    const wire = new Wire(channel);
     active.set(
       wire,
       perform(dispatch, null, wire).then(() => void active.delete(wire)),
@@ -96,8 +72,16 @@ export function serve(): void {
   }
 
   for (const signal of ["SIGTERM", "SIGHUP", "SIGINT"]) process.on(signal, leave);
-  createServer({ settings: { initialWindowSize: CHANNEL_WINDOW }, maxSessionMemory: 4096 })
-    .on("session", (session: ServerHttp2Session) => session.on("close", leave).setLocalWindowSize(CONNECTION_WINDOW))
-    .on("stream", onStream)
-    .emit("connection", standardStreams(leave));
+  const output = new Socket({ fd: 1, readable: false, writable: true }).on("error", leave);
+  function write(parts: Buffer[], done: () => void): void {
+    output.cork();
+    for (const [index, part] of parts.entries())
+      output.write(part, index === parts.length - 1 ? () => done() : undefined);
+    output.uncork();
+  }
+  const channels = new Multiplexer({ write, accept: onChannel });
+  new Socket({ fd: 0, readable: true, writable: false })
+    .on("data", (bytes) => channels.receive(bytes) || leave())
+    .on("end", leave)
+    .on("error", leave);
 }

@@ -3,7 +3,6 @@ import { BerthError, hasCode } from "../../errors.ts";
 import type { Address } from "../guest.ts";
 import { MAX_CONNECTIONS } from "../protocol.ts";
 import type { Wire } from "../wire.ts";
-import { batched } from "./batch.ts";
 import { checkSocketPath, connected, listenAtPath, listening } from "./run-folder.ts";
 
 const OPTIONS = { allowHalfOpen: true, noDelay: true };
@@ -21,7 +20,7 @@ async function carry(socket: Socket, wire: Wire): Promise<void> {
   async function inward(): Promise<void> {
     for await (const bytes of wire.bytes()) {
       if (socket.destroyed) return;
-      if (batched(socket).write(bytes)) continue;
+      if (socket.write(bytes)) continue;
       await new Promise<void>((resolve) => {
         const resume = (): void => resolve(void socket.off("drain", resume).off("close", resume));
         socket.on("drain", resume).on("close", resume);

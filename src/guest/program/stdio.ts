@@ -3,7 +3,6 @@ import { Socket } from "node:net";
 import type { Readable } from "node:stream";
 import { hasCode } from "../../errors.ts";
 import type { TerminalSize } from "../../runtime/runtime.ts";
-import { batched } from "./batch.ts";
 import { makePipe, setTerminalSize, terminalOf, widenPipe } from "./libc.ts";
 
 const END_OF_INPUT = Buffer.from("\x04");
@@ -84,7 +83,7 @@ export function openPipes(hasInput: boolean): Stdio {
     write(bytes, done) {
       if (!feed?.writable) return done();
       countInput?.(bytes);
-      batched(feed).write(bytes, () => done());
+      feed.write(bytes, () => done());
     },
     endInput: () => void feed?.end(() => feed.destroy()),
     resize() {},
