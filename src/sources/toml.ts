@@ -1,6 +1,6 @@
 import { type AST, ParseError, parseTOML } from "toml-eslint-parser";
 import { invalid, type Origin } from "../errors.ts";
-import { type Content, childPath, MAX_DEPTH, tooDeep, Value } from "./value.ts";
+import { type Content, childPath, MAX_DEPTH, type Scalar, tooDeep, Value } from "./value.ts";
 
 export function tomlTree(text: string, origin: Origin): AST.TOMLTopLevelTable {
   try {
@@ -18,7 +18,13 @@ export function keyNames({ keys }: AST.TOMLKey): string[] {
   return keys.map((part) => (part.type === "TOMLBare" ? part.name : part.value));
 }
 
-/** Parses TOML. A member's origin is that of its key, and a date stays the text that it is written as. */
+/** A date stays text, and so does a number that would not be printed as it is written, such as the version 3.10. */
+function scalarOf(node: AST.TOMLValue): Scalar {
+  if ("datetime" in node) return node.datetime;
+  return "number" in node && String(node.value) !== node.number ? node.number : node.value;
+}
+
+/** Parses TOML. A member's origin is that of its key. */
 export function parseToml(text: string, origin: Origin): Value {
   const placeOf = ({ loc }: AST.TOMLNode): Origin => ({
     ...origin,
@@ -40,7 +46,7 @@ export function parseToml(text: string, origin: Origin): Value {
 
   const put = (parent: Value, key: string | number, node: AST.TOMLContentNode, at: AST.TOMLNode, depth: number) => {
     if (depth > MAX_DEPTH) throw tooDeep(placeOf(at));
-    if (node.type === "TOMLValue") attach(parent, key, "datetime" in node ? node.datetime : node.value, at);
+    if (node.type === "TOMLValue") attach(parent, key, scalarOf(node), at);
     else if (node.type === "TOMLInlineTable") fill(attach(parent, key, new Map(), at), node.body, depth + 1);
     else {
       const list = attach(parent, key, [], at);

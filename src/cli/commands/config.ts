@@ -77,6 +77,18 @@ function titleOf({ template, detected, configFile }: ConfigReport): string {
   return configFile ? shortPath(configFile) : "none";
 }
 
+function personalRows(personal: Blueprint["personal"]): string[][] {
+  const { copies = [], seed, dotfiles, homeVolume, hostUser, sudo } = personal ?? {};
+  return [
+    ...copies.map(({ source, target, origin }) => row("copy", `${shortPath(source)} to ${target}`, origin)),
+    ...(seed ? [row("home.seed", shortPath(seed.folder), seed.origin)] : []),
+    ...(homeVolume ? [row("home.volume", homeVolume.shared ? "shared" : "berth", homeVolume.origin)] : []),
+    ...(dotfiles ? [row("dotfiles", dotfiles.repository, dotfiles.origin)] : []),
+    ...(hostUser ? [row("host_user", true, hostUser)] : []),
+    ...(sudo ? [row("sudo", true, sudo)] : []),
+  ];
+}
+
 function describe(report: ConfigReport): string {
   const others = report.configFiles.filter((file) => file !== report.configFile).map(shortPath);
   const head = table([
@@ -105,6 +117,7 @@ function describe(report: ConfigReport): string {
     ...imageSteps.map(({ name, origin }) => row("image step", name, origin)),
     ...settingRows(session.settings),
     ...hooks,
+    ...personalRows((report.blueprint as Blueprint).personal),
   ])}`;
 }
 

@@ -63,7 +63,9 @@ function structured(text: string, origin: Origin): unknown {
 
 /** A value as a variable or the command line gives it: plain text, or JSON or TOML for a list or a table. */
 export function valueFromText(kind: Kind<unknown>, text: string, origin: Origin, path: string): Value {
-  const isCompound = /array|object/.test(String(kind.schema.type)) && /^\s*[[{]/.test(text);
+  // A port may start with an IPv6 address, in brackets.
+  const isCompound =
+    /array|object/.test(String(kind.schema.type)) && /^\s*[[{]/.test(text) && !/^\[[\da-f:]+\]:/i.test(text);
   return Value.from(isCompound ? structured(text, origin) : (kind.fromText?.(text) ?? text), origin, path);
 }
 
