@@ -1,5 +1,6 @@
 import { Header } from "tar/header";
 import { expect, it } from "vitest";
+import { eventually } from "../support/project.ts";
 import { names, newFiles } from "./harness.ts";
 
 const folder = (path, mode = 0o755) => ({ path, type: "Directory", mode });
@@ -80,4 +81,20 @@ it("follows a link at the destination only when a slash asks for it", async () =
   expect(onHost("cat outside/* to-file")).toBe("mine\nnew");
   await files.download("f", "to-folder/");
   expect(onHost(names("outside"))).toBe("f secret");
+});
+
+it("stays in a folder that is swapped for a link during the copy", async () => {
+  const { files, onHost, inBerth } = await newFiles("the guest", {
+    async "files.pack"(_, wire) {
+      wire.send(null);
+      await wire.write(Buffer.concat([folder("d"), file("d/first")].map(blockOf)));
+      await eventually(() => onHost("find . -name first")).toBe("./d/first");
+      onHost("mv d moved; ln -s outside d");
+      await wire.pour([blockOf(file("d/second")), Buffer.alloc(1024)]);
+    },
+  });
+  inBerth("mkdir d");
+  onHost("mkdir outside");
+  await files.download("d", ".");
+  expect(onHost(names())).toBe("d moved moved/first moved/second outside");
 });
