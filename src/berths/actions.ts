@@ -10,6 +10,7 @@ import { RETIRED } from "./observe.ts";
 import { follow } from "./output.ts";
 import { withHomeTargets } from "./personal/home.ts";
 import { ContainerRecords } from "./records.ts";
+import { makeWay } from "./serve.ts";
 import { serviceFailure } from "./service-failure.ts";
 import { finishSpec } from "./specs.ts";
 import type { Step } from "./steps.ts";
@@ -131,8 +132,14 @@ async function runInService(id: string, commands: Service["afterStart"], runtime
 async function start({ service, afterStart }: StepOf<"start">, doing: Doing, task: Task): Promise<void> {
   const { containers } = doing.runtime;
   const id = containerOf(doing, service);
+  const attempt = (): Promise<void> =>
+    containers
+      .start(id)
+      .catch(async (error: unknown) =>
+        (await makeWay(doing.context, error, task)) ? attempt() : Promise.reject(error),
+      );
   try {
-    await containers.start(id);
+    await attempt();
   } catch (error) {
     if (!(error instanceof BerthError) || hasCode(error, "runtime_unavailable")) throw error;
     throw new BerthError("service_failed", `Service ${service} did not start: ${error.message}`, {

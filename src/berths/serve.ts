@@ -2,8 +2,8 @@ import { originOf } from "../blueprint/layers.ts";
 import type { Session } from "../blueprint/session.ts";
 import { storedBerth } from "../daemon/profiles.ts";
 import type { Profile, Served } from "../daemon/protocol.ts";
-import { BerthError } from "../errors.ts";
-import { type CallOptions, taskFor } from "../events.ts";
+import { BerthError, messageOf } from "../errors.ts";
+import { type CallOptions, type Task, taskFor } from "../events.ts";
 import type { ContainerDetails } from "../runtime/runtime.ts";
 import type { Context } from "./context.ts";
 import type { Entrance } from "./entrance.ts";
@@ -78,6 +78,25 @@ export function warnOfPorts({ settings }: Session, { guestFailure }: Served, isN
 /** Merely looking at another tool's container must not put a guest into it. */
 export function hasBeenServed({ daemon }: Context, berth: Observed): boolean {
   return storedBerth(daemon.files, berth.id).read()?.profile.main.containerId === berth.main?.container.id;
+}
+
+/** A host port at which `NAME.PROJECT.localhost` can reach a berth. All that want one port get the same. */
+export async function sharedPort({ daemon }: Context, wanted: number): Promise<number> {
+  const others = [1, 2, 3, 4, 5].map((step) => 1024 + ((wanted - 1024 + step * 10_000) % 31_000));
+  return (await daemon.call("findPort", [wanted, ...others]).catch(() => null)) ?? wanted;
+}
+
+/** If a container could not start because a port that it publishes is forwarded, the forward moves. True if so. */
+export async function makeWay({ daemon }: Context, failure: unknown, task: Task): Promise<boolean> {
+  // Engines give the port in no other way than in the system's own words.
+  const port = Number(/:(\d+): bind: /.exec(messageOf(failure))?.[1]);
+  const moved = port ? await daemon.callIfRunning("vacate", [port]).catch(() => undefined) : undefined;
+  if (!moved?.length) return false;
+  task.warn({
+    message: `Port ${port} is published now, and no longer leads to ${moved.join(", ")}`,
+    hint: "`berth status NAME` shows a berth's ports.",
+  });
+  return true;
 }
 
 /** Frees a berth's ports on the host. `forget` also drops those that the user added. */

@@ -59,7 +59,7 @@ export interface SessionSettings {
   /** Shell lines that run each time the container starts, before its command. */
   startupScripts?: string[];
   /** `host` is a service's name, or `localhost` for the main service. */
-  forwardPorts?: { host: string; port: number }[];
+  forwardPorts?: { host: string; port: number; hostPort?: number }[];
   portsAttributes?: Record<string, PortAttributes>;
   otherPortsAttributes?: PortAttributes;
 }

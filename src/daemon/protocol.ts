@@ -56,6 +56,8 @@ export interface Forward {
   port: number;
   hostPort: number;
   url: string;
+  /** At `NAME.PROJECT.localhost`. For http, berths that want the same port can all have it this way. */
+  namedUrl: string;
   label?: string;
   /** Asked for by the config, by the user, or found open. */
   source: "config" | "manual" | "auto";
@@ -88,6 +90,10 @@ export interface Calls {
   unforward: [{ berthId: string; hostPort: number }, Forward];
   /** Ends what is kept up for a berth. `forget` also drops the ports that the user added. */
   release: [{ berthId: string; forget: boolean }, null];
+  /** The first of these host ports at which berths can be reached by name. */
+  findPort: [number[], number | null];
+  /** Gives up host ports, and names the berths that had them. */
+  vacate: [number[], string[]];
   status: [null, DaemonStatus];
   stop: [null, null];
 }

@@ -27,7 +27,15 @@ test("forwardPorts reach a server on the container's localhost, bind to loopback
   expect(await page(port)).toBe("hello");
   expect(listeners(port).filter((address) => !/^(127\.0\.0\.1|\[::1\]):/.test(address))).toEqual([]);
   expect((await app.json("status")).forwards).toEqual([
-    { service: "dev", port, hostPort: port, url: `https://localhost:${port}`, label: "web", source: "config" },
+    {
+      service: "dev",
+      port,
+      hostPort: port,
+      url: `https://localhost:${port}`,
+      namedUrl: `https://default.app.localhost:${port}`,
+      label: "web",
+      source: "config",
+    },
   ]);
 
   await app.ok("stop");

@@ -1,5 +1,6 @@
 import type { BerthInfo, PlannedStep, ServiceInfo } from "../../berths/api.ts";
 import { type Change, describeChange } from "../../berths/changes.ts";
+import { DEFAULT_NAME } from "../../blueprint/names.ts";
 import type { Forward } from "../../daemon/protocol.ts";
 import type { Reach } from "../../sandbox/reach.ts";
 import { inert, shortOrigin } from "./text.ts";
@@ -17,8 +18,11 @@ export function summary({ name, state, runtime, remoteUser, workspaceFolder }: B
   return inert(`${name} is ${state} on ${runtime}, as ${remoteUser} in ${workspaceFolder}`);
 }
 
-export function forwardLine({ url, service, port, label }: Forward, berth: Pick<BerthInfo, "service">): string {
-  return inert(`${url} -> ${service === berth.service ? "" : `${service}:`}${port}${label ? ` (${label})` : ""}`);
+export function forwardLine({ url, namedUrl, service, port, label }: Forward, berth: BerthInfo): string {
+  const isNamed = !berth.name.startsWith(`${DEFAULT_NAME}.`);
+  return inert(
+    `${isNamed ? `${namedUrl} and ` : ""}${url} -> ${service === berth.service ? "" : `${service}:`}${port}${label ? ` (${label})` : ""}`,
+  );
 }
 
 export function stepLines(steps: PlannedStep[]): string {

@@ -41,6 +41,8 @@ class Daemon {
     forward: ({ berthId, request }) => this.#hub.presence(berthId).forward(request),
     unforward: async ({ berthId, hostPort }) => this.#hub.presence(berthId).unforward(hostPort),
     release: async ({ berthId, forget }) => this.#hub.release(berthId, forget),
+    findPort: async (ports) => (await this.#hub.switchboard.find(ports)) ?? null,
+    vacate: async (ports) => this.#hub.switchboard.vacate(ports),
     status: async () => {
       const berths = await this.#hub.describe();
       return {

@@ -1,18 +1,18 @@
-import type { Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import type { StoredBerth } from "../../daemon/profiles.ts";
 import type { Forward, PortRequest, Profile } from "../../daemon/protocol.ts";
 import { BerthError, hasCode, messageOf } from "../../errors.ts";
 import type { Warning } from "../../events.ts";
 import type { Guest } from "../../guest/guest.ts";
-import { type LoopbackListener, listenOnLoopback } from "./loopback.ts";
 import { attributesFor, candidatePorts, loopbackPort } from "./port-rules.ts";
-import { splice } from "./splice.ts";
+import type { Route } from "./route.ts";
+import type { Switchboard } from "./switchboard.ts";
 
 /** A container decides what it listens on, so what it can take of the host is bounded. */
 const MAX_FOUND_PORTS = 100;
 
 export interface Surroundings {
+  switchboard: Switchboard;
   profile(): Profile;
   /** The main service's, for a name that is no service. */
   guestOf(service: string): Promise<Guest>;
@@ -21,7 +21,9 @@ export interface Surroundings {
 }
 
 interface Entry extends Pick<Forward, "service" | "port" | "hostPort" | "source"> {
-  close(): void;
+  /** The host port at which the berth's name leads to it. */
+  namedPort: number;
+  route: Route;
 }
 
 /** One berth's ports on the host. They stay open while its guest is away, so that no one else takes them. */
@@ -63,9 +65,10 @@ export class Forwards {
     return attributesFor(ports, port, service === mainService ? undefined : service);
   }
 
-  #describe({ service, port, hostPort, source }: Entry): Forward {
+  #describe({ service, port, hostPort, namedPort, source }: Entry): Forward {
     const { label, protocol = "http" } = this.#attributes(service, port);
-    return { service, port, hostPort, url: `${protocol}://localhost:${hostPort}`, label, source };
+    const namedUrl = `${protocol}://${this.#around.profile().name}.localhost:${namedPort}`;
+    return { service, port, hostPort, url: `${protocol}://localhost:${hostPort}`, namedUrl, label, source };
   }
 
   list(): Forward[] {
@@ -97,10 +100,17 @@ export class Forwards {
     return this.onHostNetwork ? port : published.find((one) => one.port === port)?.hostPort;
   }
 
-  /** An engine on this machine holds a port that it publishes. If the port is free here, the engine is elsewhere. */
-  async #listenUnlessDirect(port: number, onConnection: (socket: Socket) => void): Promise<LoopbackListener> {
-    const direct = { port, close() {} };
-    return this.onHostNetwork ? direct : listenOnLoopback([port], onConnection).catch(() => direct);
+  #route(service: string, port: number): Route {
+    const route: Route = {
+      name: this.#around.profile().name,
+      dial: () => this.#dial(service, port),
+      onEvicted: () => {
+        this.#drop((entry) => entry.route === route);
+        this.#applied = "";
+        this.applyConfig().then(this.#around.onChange, () => {});
+      },
+    };
+    return route;
   }
 
   async #open({ port, hostPort: asked, service: host }: PortRequest, source: Entry["source"]): Promise<Entry> {
@@ -116,23 +126,24 @@ export class Forwards {
     const ports = this.#attributes(service, port).requireLocalPort
       ? [wanted]
       : candidatePorts(wanted, this.memory.hostPorts[key]);
-    const onConnection = (socket: Socket): void => {
-      socket.on("error", () => {});
-      this.#dial(service, port).then(
-        (inside) => splice(socket, inside),
-        () => socket.destroy(),
-      );
-    };
-    const listener =
-      direct && (!asked || asked === direct)
-        ? await this.#listenUnlessDirect(direct, onConnection)
-        : await listenOnLoopback(ports, onConnection);
-    const entry = { service, port, hostPort: listener.port, source, close: listener.close };
-    if (this.#closed) listener.close();
+    const { switchboard } = this.#around;
+    const route = this.#route(service, port);
+    const isDirect = direct !== undefined && (!asked || asked === direct);
+    // An engine on this machine holds a port that it publishes. If the port is free here, the engine is elsewhere.
+    const takeOver = (own: number) => (this.onHostNetwork ? own : switchboard.own([own], route).catch(() => own));
+    const hostPort = await (isDirect ? takeOver(direct) : switchboard.own(ports, route));
+    const hasMoved = !isDirect && wanted !== 0 && hostPort !== wanted;
+    const isShared =
+      hasMoved && this.#attributes(service, port).protocol !== "https" && (await switchboard.share(wanted, route));
+    const entry = { service, port, hostPort, namedPort: isShared ? wanted : hostPort, source, route };
+    if (this.#closed) switchboard.leave(route);
     else this.#entries.push(entry);
-    if (source !== "auto") this.memory.hostPorts[key] = listener.port;
-    if (wanted && listener.port !== wanted && !direct && source !== "manual") {
-      this.#warn({ message: `Port ${wanted} is not free on the host, so ${key} is at localhost:${listener.port}` });
+    if (source !== "auto") this.memory.hostPorts[key] = hostPort;
+    if (hasMoved && source !== "manual") {
+      const named = isShared ? `, and at ${this.#describe(entry).namedUrl}` : "";
+      this.#warn({
+        message: `Port ${wanted} is not free on the host, so ${service}:${port} is at localhost:${hostPort}${named}`,
+      });
     }
     return entry;
   }
@@ -152,7 +163,7 @@ export class Forwards {
   }
 
   #drop(unwanted: (entry: Entry) => boolean): void {
-    for (const entry of this.#entries.filter(unwanted)) entry.close();
+    for (const entry of this.#entries.filter(unwanted)) this.#around.switchboard.leave(entry.route);
     this.#entries = this.#entries.filter((entry) => !unwanted(entry));
   }
 
@@ -161,7 +172,10 @@ export class Forwards {
     return this.#inTurn(async () => {
       const { ports } = this.#around.profile();
       if (this.#applied === JSON.stringify(ports)) return;
-      const wanted = (ports.forwardPorts ?? []).map(({ host, port }) => ({ service: this.#serviceOf(host), port }));
+      const wanted = (ports.forwardPorts ?? []).map(({ host, ...rest }) => ({
+        service: this.#serviceOf(host),
+        ...rest,
+      }));
       this.#drop(
         (one) =>
           one.source === "config" && !wanted.some(({ service, port }) => one.service === service && one.port === port),

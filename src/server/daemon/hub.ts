@@ -5,10 +5,12 @@ import type { DaemonStatus, Profile, Served } from "../../daemon/protocol.ts";
 import { BerthError } from "../../errors.ts";
 import { Guests, type Home } from "./guests.ts";
 import { Presence } from "./presence.ts";
+import { Switchboard } from "./switchboard.ts";
 
 /** The berths that the daemon serves. */
 export class Hub {
   readonly guests: Guests;
+  readonly switchboard = new Switchboard((name) => this.#stored().some((profile) => profile.name === name));
   readonly #files: DaemonFiles;
   readonly #presences = new Map<string, Presence>();
 
@@ -23,20 +25,23 @@ export class Hub {
 
   #begin(profile: Profile): Presence {
     const { berthId } = profile;
-    const presence = new Presence(profile, storedBerth(this.#files, berthId), this.guests, () => {
+    const presence = new Presence(profile, storedBerth(this.#files, berthId), this, () => {
       if (this.#presences.get(berthId) === presence) this.#presences.delete(berthId);
     });
     this.#presences.set(berthId, presence);
     return presence;
   }
 
+  /** Of the berths that have been served and not removed. */
+  #stored(): Profile[] {
+    const { profiles } = this.#files;
+    const files = existsSync(profiles) ? readdirSync(profiles).filter((name) => name.endsWith(".json")) : [];
+    return files.flatMap((file) => storedBerth(this.#files, file.slice(0, -".json".length)).read()?.profile ?? []);
+  }
+
   /** Takes up the berths that an earlier daemon served. Those that no longer run drop out by themselves. */
   restore(): void {
-    const { profiles } = this.#files;
-    for (const file of existsSync(profiles) ? readdirSync(profiles).filter((name) => name.endsWith(".json")) : []) {
-      const stored = storedBerth(this.#files, file.slice(0, -".json".length)).read();
-      if (stored) this.#begin(stored.profile);
-    }
+    for (const profile of this.#stored()) this.#begin(profile);
   }
 
   serve(profile: Profile, term: string | undefined): Promise<Served> {

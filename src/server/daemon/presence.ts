@@ -11,6 +11,7 @@ import { Forwards } from "./forwards.ts";
 import type { Guests } from "./guests.ts";
 import { isOnHostNetwork } from "./host-network.ts";
 import { Share } from "./share.ts";
+import type { Switchboard } from "./switchboard.ts";
 
 /** How long a stopped container is waited for: `docker restart` passes through that state, as does an engine's start. */
 const STOPPED_GRACE_MS = 3000;
@@ -18,6 +19,12 @@ const AFTER_OUTAGE_GRACE_MS = 60_000;
 /** How long an engine that does not answer is waited for. */
 const OUTAGE_MS = 60 * 60_000;
 const MAX_RETRY_MS = 5000;
+
+/** What all of a daemon's berths have in common. */
+export interface Common {
+  guests: Guests;
+  switchboard: Switchboard;
+}
 
 interface Connected {
   share?: Share;
@@ -37,7 +44,7 @@ export class Presence {
   #hasGuest = false;
   #failures = 0;
 
-  constructor(profile: Profile, file: StateFile<StoredBerth>, guests: Guests, onEnd: () => void) {
+  constructor(profile: Profile, file: StateFile<StoredBerth>, { guests, switchboard }: Common, onEnd: () => void) {
     this.#profile = profile;
     this.#file = file;
     this.#guests = guests;
@@ -46,6 +53,7 @@ export class Presence {
     this.#forwards = new Forwards(
       { manual, hostPorts },
       {
+        switchboard,
         profile: () => this.#profile,
         guestOf: (service) => this.#guestOf(service),
         open: (url) => this.#browser.open(url),
