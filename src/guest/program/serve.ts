@@ -1,4 +1,4 @@
-import { Socket } from "node:net";
+import { type OnReadOpts, Socket, type SocketConstructorOpts } from "node:net";
 import { type Duplex, setDefaultHighWaterMark } from "node:stream";
 import { BerthError } from "../../errors.ts";
 import { Multiplexer } from "../multiplexer.ts";
@@ -33,6 +33,24 @@ function operationsIn(setting: Setting): Operations {
     "detached.list": () => listDetached(setting),
     "detached.attach": (parameters, wire) => attach(parameters, wire, setting),
   };
+}
+
+/** By itself Node reads 64 KiB at a time. Larger pieces take bulk input through with fewer calls. */
+function readInput(onBytes: (bytes: Buffer) => void): Socket {
+  let free = Buffer.alloc(0);
+  const onread: OnReadOpts = {
+    buffer() {
+      if (free.length < BUFFER_BYTES / 8) free = Buffer.allocUnsafeSlow(BUFFER_BYTES);
+      return free;
+    },
+    callback(length) {
+      const bytes = free.subarray(0, length);
+      free = free.subarray(length);
+      onBytes(bytes);
+      return true;
+    },
+  };
+  return new Socket({ fd: 0, readable: true, writable: false, onread } as SocketConstructorOpts).resume();
 }
 
 /** Serves channels on standard input and output, until the input ends. */
@@ -80,8 +98,7 @@ export function serve(): void {
     output.uncork();
   }
   const channels = new Multiplexer({ write, accept: onChannel });
-  new Socket({ fd: 0, readable: true, writable: false })
-    .on("data", (bytes) => channels.receive(bytes) || leave())
+  readInput((bytes) => channels.receive(bytes) || leave())
     .on("end", leave)
     .on("error", leave);
 }
