@@ -5,6 +5,13 @@ import type { Warning } from "../../events.ts";
 import { readVariables } from "../docker-flags/variables.ts";
 import type { Host } from "../host.ts";
 
+/** What a shell or Compose would leave out of a value. */
+const SURPRISES: [RegExp, string][] = [
+  [/^(["']).*\1\s*$/, "the quotes around it"],
+  [/\s#/, "what looks like a comment"],
+  [/^\s|\s$/, "the space around it"],
+];
+
 /** A file in the format of `docker run --env-file`, given as its text. Each variable keeps its line. */
 export function envFileLayers(
   name: string,
@@ -17,10 +24,9 @@ export function envFileLayers(
   const variables = readVariables(name, file, { host: { ...host, readText: () => text }, folder: "/" }, host);
   return Object.entries(variables).map(([key, value]) => {
     const origin = { ...file, line: lines.get(key), key };
-    if (/^(["']).*\1\s*$/.test(value)) {
-      const hint = "Remove them, unless they are meant: this is the format of docker's --env-file.";
-      warn({ message: `The quotes around ${key} are part of its value`, origin, hint });
-    }
+    const surprise = SURPRISES.find(([pattern]) => pattern.test(value))?.[1];
+    const hint = "Remove that, unless it is meant: this is the format of docker's --env-file.";
+    if (surprise) warn({ message: `The value of ${key} includes ${surprise}`, origin, hint });
     return trace({ env: { [key]: value } }, origin);
   });
 }

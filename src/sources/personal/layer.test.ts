@@ -91,12 +91,11 @@ test("variables come in order, each with its line", async () => {
   expect(origins["env[global]"].line).toBe(2);
 });
 
-test("an env file's quotes are kept with a warning, and a bad line is refused without being shown", async () => {
-  const { container, source } = await read({ "app/.berth.env": 'A="b"\nPASSED\nUNSET' }, { env: { PASSED: "on" } });
-  expect([container.env, source.warnings[0].message]).toEqual([
-    { A: '"b"', PASSED: "on" },
-    expect.stringMatching(/quotes/),
-  ]);
+test("an env file is read as docker reads it, with a warning where a shell would differ", async () => {
+  const text = 'A="b"\nB=c # d\nC=e \nD=f#g\nPASSED\nUNSET';
+  const { container, source } = await read({ "app/.berth.env": text }, { env: { PASSED: "on" } });
+  expect(container.env).toEqual({ A: '"b"', B: "c # d", C: "e ", D: "f#g", PASSED: "on" });
+  expect(source.warnings.map(({ origin }) => origin.line)).toEqual([1, 2, 3]);
   await expect(read({ "app/.berth.env": "export A=secret" })).rejects.toThrow(/^The line is not NAME=VALUE$/);
 });
 

@@ -66,7 +66,7 @@ export const SETTINGS = {
   ports: setting(growingListOf(word), [], "set", "Ports to publish, as -p takes them."),
   env: setting(tableOf(word), {}, "set", "Variables to set."),
   env_files: setting(growingListOf(path), [], "set", "Files of variables, read after the env file beside config.toml."),
-  copy: setting(growingListOf(copyRule), [], "set", "Files to copy into a new berth."),
+  copy: setting(growingListOf(copyRule), [], "set", "Files to copy into a berth."),
   "dotfiles.repository": setting(text, undefined, "none", "A dotfiles repo to install: a URL, a folder or owner/name on GitHub."),
   "dotfiles.install_command": setting(text, undefined, "none", "The script in it to run. Unset, the first of install.sh, bootstrap.sh, setup.sh and the like."),
   "dotfiles.target": setting(text, "~/dotfiles", "none", "Where in the berth it is cloned to."),

@@ -33,10 +33,23 @@ function* entriesOf(table: Value): Generator<[SettingKey, Value]> {
   }
 }
 
+const lastParsed = new Map<string, { text: string; table: Value }>();
+const MAX_PARSED = 16;
+
+/** One command asks for its settings several times. A long-lived client still sees each change of the text. */
+function parsed(file: string, text: string): Value {
+  const last = lastParsed.get(file);
+  if (last?.text === text) return last.table;
+  const table = parseToml(text, { kind: "file", name: file });
+  if (lastParsed.size >= MAX_PARSED) lastParsed.clear();
+  lastParsed.set(file, { text, table });
+  return table;
+}
+
 export function fileLayer(layer: "user" | "project", file: string, host: Host): Layer {
   if (!host.kind(file)) return new Map();
   const anchor = { home: host.home, folder: dirname(file) };
-  const entries = [...entriesOf(parseToml(host.readText(file), { kind: "file", name: file }))];
+  const entries = [...entriesOf(parsed(file, host.readText(file)))];
   return new Map(
     entries.map(([key, written]) => {
       if (layer === "project" && settingOf(key).project === "none") {
