@@ -95,12 +95,12 @@ test("adds a user like the host's, before the Features, and gives it sudo", asyn
   const me = newPerson({ engine: docker26As(4321, 4322), env: { USER: "ada" } });
   me.configure({ ...feature("mine", "echo $_REMOTE_USER_HOME >/featured"), "config.toml": 'features."./mine" = {}' });
   const app = me.project({ config: { image: DEBIAN } });
-  expect((await app.json("up", "--host-user", "--sudo")).remoteUser).toBe("ada");
+  expect((await app.json("up", "--host-user", "--sudo", "--no-cache")).remoteUser).toBe("ada");
   expect(await app.sh("id -un; cat /featured; sudo -n id -u; touch made ~/made")).toBe("ada\n/home/ada\n0");
   expect(statSync(join(app.folder, "made"))).toMatchObject({ uid: 4321, gid: 4322 });
 
   app.write(withUser());
-  const { stderr } = await app.ok("up", "--yes");
+  const { stderr } = await app.ok("up", "--yes", "--no-cache");
   expect(stderr).toContain("neither sudo nor a package manager");
   expect(await app.sh("id -un; grep -c ada /etc/passwd; true")).toBe("dev\n0");
 });
