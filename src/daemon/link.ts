@@ -1,5 +1,6 @@
 import { connect, type Socket } from "node:net";
 import { BerthError } from "../errors.ts";
+import { BATCH_BYTES } from "../guest/batch.ts";
 import type { OpenChannel } from "../guest/guest.ts";
 import { buildStamp } from "../installation.ts";
 import type { RuntimeContext } from "../runtime/runtime.ts";
@@ -22,7 +23,8 @@ export class DaemonLink {
   #dial(): Promise<Socket | undefined> {
     checkFolder(this.files, false);
     return new Promise((resolve) => {
-      const socket = connect({ path: this.files.socket, allowHalfOpen: true }, () => resolve(socket));
+      const options = { path: this.files.socket, allowHalfOpen: true, highWaterMark: BATCH_BYTES };
+      const socket = connect(options, () => resolve(socket));
       socket.on("error", () => resolve(undefined));
     });
   }

@@ -1,8 +1,8 @@
 import { Duplex } from "node:stream";
+import { BATCH_BYTES } from "./batch.ts";
 import { CHANNEL_WINDOW, SMALLEST_GRANT } from "./protocol.ts";
 
 const SLAB_BYTES = 64 << 10;
-const WRITE_BUFFER_BYTES = 256 << 10;
 
 export type ChannelPacket = "data" | "end" | "close" | "credit";
 /** Calls back once the connection has taken the packet. */
@@ -26,7 +26,7 @@ export class Channel extends Duplex {
   #peerClosed = false;
 
   constructor(send: SendPacket) {
-    super({ readableHighWaterMark: 1, writableHighWaterMark: WRITE_BUFFER_BYTES });
+    super({ readableHighWaterMark: 1, writableHighWaterMark: BATCH_BYTES });
     this.#send = send;
   }
 
@@ -102,7 +102,7 @@ export class Channel extends Duplex {
     if (this.#peerClosed) this.destroy();
     if (this.destroyed) return void done();
     const payload: Buffer[] = [];
-    const limit = Math.min(this.#credit, 2 * WRITE_BUFFER_BYTES);
+    const limit = Math.min(this.#credit, 2 * BATCH_BYTES);
     let length = 0;
     for (let chunk = chunks.at(-1); chunk && length < limit; chunk = chunks.at(-1)) {
       const part = chunk.subarray(0, limit - length);

@@ -1,5 +1,6 @@
 import { Readable, Writable } from "node:stream";
 import type { Process } from "../runtime/runtime.ts";
+import { BATCH_BYTES } from "./batch.ts";
 import { begin } from "./call.ts";
 import { garbled } from "./frames.ts";
 import type { GuestExec, OpenChannel } from "./guest.ts";
@@ -44,7 +45,7 @@ class Input extends Writable {
   #wake?: () => void;
 
   constructor(wire: Wire, isWanted: boolean) {
-    super();
+    super({ highWaterMark: BATCH_BYTES });
     this.#wire = wire;
     this.#isWanted = isWanted;
     void wire.closed.then(() => this.#wake?.());

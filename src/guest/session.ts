@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { BerthError } from "../errors.ts";
 import type { Process } from "../runtime/runtime.ts";
+import { writeTogether } from "./batch.ts";
 import { jsonFrame } from "./frames.ts";
 import type { OpenChannel } from "./guest.ts";
 import { Multiplexer } from "./multiplexer.ts";
@@ -42,7 +43,7 @@ export class Session {
       this.#onClosed = resolve;
     });
     const { stdin, stdout } = process;
-    this.#channels = new Multiplexer({ write: (parts, done) => void stdin.write(Buffer.concat(parts), () => done()) });
+    this.#channels = new Multiplexer({ write: (parts, done) => writeTogether(stdin, parts, done) });
     stdin.on("error", () => {});
     stdout.on("data", (bytes: Buffer) => {
       if (this.#isClosed) stdout.pause();

@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { constants } from "node:fs";
 import type { FileHandle } from "node:fs/promises";
 
-const CHUNK_BYTES = 256 << 10;
+const CHUNK_BYTES = 512 << 10;
 
 /** Without these, opening a named pipe would hold one of Node's few threads for ever. */
 export const NEVER_WAIT = constants.O_NONBLOCK | constants.O_NOCTTY;

@@ -1,6 +1,7 @@
 import { type OnReadOpts, Socket, type SocketConstructorOpts } from "node:net";
 import { type Duplex, setDefaultHighWaterMark } from "node:stream";
 import { BerthError } from "../../errors.ts";
+import { BATCH_BYTES, BULK_BYTES, GATHER_MS, writeTogether } from "../batch.ts";
 import { Multiplexer } from "../multiplexer.ts";
 import { type Greeting, PROTOCOL_VERSION } from "../protocol.ts";
 import { Wire } from "../wire.ts";
@@ -15,7 +16,6 @@ import { watchPorts } from "./ports.ts";
 import { readSetting, type Setting } from "./setting.ts";
 import { accept, dial, listen } from "./sockets.ts";
 
-const BUFFER_BYTES = 512 << 10;
 /** Time enough to end the commands. */
 const FAREWELL_MS = 3000;
 
@@ -40,22 +40,26 @@ function readInput(onBytes: (bytes: Buffer) => void): Socket {
   let free = Buffer.alloc(0);
   const onread: OnReadOpts = {
     buffer() {
-      if (free.length < BUFFER_BYTES / 8) free = Buffer.allocUnsafeSlow(BUFFER_BYTES);
+      if (free.length < BATCH_BYTES / 2) free = Buffer.allocUnsafeSlow(2 * BATCH_BYTES);
       return free;
     },
     callback(length) {
       const bytes = free.subarray(0, length);
       free = free.subarray(length);
       onBytes(bytes);
-      return true;
+      // An engine passes bulk input on in small pieces. They gather in the pipe meanwhile.
+      const isTrickle = length >= BULK_BYTES && length < BATCH_BYTES / 2 && free.length > 0;
+      if (isTrickle) setTimeout(() => input.resume(), GATHER_MS);
+      return !isTrickle;
     },
   };
-  return new Socket({ fd: 0, readable: true, writable: false, onread } as SocketConstructorOpts).resume();
+  const input = new Socket({ fd: 0, readable: true, writable: false, onread } as SocketConstructorOpts);
+  return input.resume();
 }
 
 /** Serves channels on standard input and output, until the input ends. */
 export function serve(): void {
-  setDefaultHighWaterMark(false, BUFFER_BYTES);
+  setDefaultHighWaterMark(false, BATCH_BYTES);
   const active = new Map<Wire, Promise<void>>();
   let operations: Operations = {
     greet(greeting: Greeting) {
@@ -91,13 +95,7 @@ export function serve(): void {
 
   for (const signal of ["SIGTERM", "SIGHUP", "SIGINT"]) process.on(signal, leave);
   const output = new Socket({ fd: 1, readable: false, writable: true }).on("error", leave);
-  function write(parts: Buffer[], done: () => void): void {
-    output.cork();
-    for (const [index, part] of parts.entries())
-      output.write(part, index === parts.length - 1 ? () => done() : undefined);
-    output.uncork();
-  }
-  const channels = new Multiplexer({ write, accept: onChannel });
+  const channels = new Multiplexer({ write: (parts, done) => writeTogether(output, parts, done), accept: onChannel });
   readInput((bytes) => channels.receive(bytes) || leave())
     .on("end", leave)
     .on("error", leave);

@@ -3,6 +3,7 @@ import { Socket } from "node:net";
 import type { Readable } from "node:stream";
 import { hasCode } from "../../errors.ts";
 import type { TerminalSize } from "../../runtime/runtime.ts";
+import { batchIfBulk } from "../batch.ts";
 import { makePipe, setTerminalSize, terminalOf, widenPipe } from "./libc.ts";
 
 const END_OF_INPUT = Buffer.from("\x04");
@@ -83,6 +84,7 @@ export function openPipes(hasInput: boolean): Stdio {
     write(bytes, done) {
       if (!feed?.writable) return done();
       countInput?.(bytes);
+      batchIfBulk(feed, bytes.length);
       feed.write(bytes, () => done());
     },
     endInput: () => void feed?.end(() => feed.destroy()),

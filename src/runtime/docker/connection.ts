@@ -27,7 +27,8 @@ export class Connection {
     // socket, and with it the answer that is still unread.
     const write = output._write.bind(output);
     output._write = (chunk, encoding, done) => write(chunk, encoding, () => done());
-    output._writev = undefined;
+    const writeAll = output._writev?.bind(output);
+    output._writev = writeAll && ((chunks, done) => writeAll(chunks, () => done()));
   }
 
   get isOpen(): boolean {
@@ -65,8 +66,14 @@ export class Connection {
   }
 
   /** Resolves once the system has taken the data, or never will. */
-  write(data: Uint8Array | string): Promise<void> {
-    return new Promise((resolve) => this.#pipes.output.write(data, () => resolve()));
+  write(...parts: (Uint8Array | string)[]): Promise<void> {
+    const { output } = this.#pipes;
+    return new Promise((resolve) => {
+      output.cork();
+      for (const part of parts.slice(0, -1)) output.write(part);
+      output.write(parts.at(-1) ?? "", () => resolve());
+      output.uncork();
+    });
   }
 
   /** Says that we have no more to send, and goes on reading. */

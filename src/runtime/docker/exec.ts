@@ -21,8 +21,8 @@ function statusOfFailedStart(reason: string): number {
 
 function inputTo(connection: Connection | undefined, terminal: boolean): Writable {
   return new Writable({
-    write(chunk: Buffer, _encoding, done) {
-      if (connection) void connection.write(chunk).then(() => done());
+    writev(chunks, done) {
+      if (connection) void connection.write(...chunks.map(({ chunk }) => chunk)).then(() => done());
       else done();
     },
     final(done) {

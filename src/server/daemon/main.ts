@@ -1,5 +1,9 @@
+import { setDefaultHighWaterMark } from "node:stream";
+import { BATCH_BYTES } from "../../guest/batch.ts";
 import { findFolders } from "../../store/folders.ts";
 import { runDaemon } from "./daemon.ts";
+
+setDefaultHighWaterMark(false, BATCH_BYTES);
 
 // One berth's fault must not end the streams and forwards of all the others.
 const report = (error: unknown) => console.error(new Date().toISOString(), error);
