@@ -52,9 +52,10 @@ function write(path, contents, mode = 0o644) {
   renameSync(`${path}.${process.pid}`, path);
 }
 
-const [launcher, cli, daemon, library] = await Promise.all([
+const [launcher, cli, quick, daemon, library] = await Promise.all([
   program("src/cli/launcher.ts"),
   program("src/cli/main.ts"),
+  program("src/cli/quick.ts"),
   program("src/server/daemon/main.ts"),
   build({
     ...common,
@@ -67,14 +68,19 @@ const [launcher, cli, daemon, library] = await Promise.all([
   buildGuest(),
 ]);
 
-// The launcher reads the CLI as Latin-1, which is quickest. esbuild escapes all else, except in regular expressions.
-const ascii = cli.replace(/[\u0080-\uffff]/g, (one) => `\\u${one.charCodeAt(0).toString(16).padStart(4, "0")}`);
+/** As the launcher runs it. That reads Latin-1, which is quickest, and esbuild leaves regular expressions unescaped. */
+function launchable(code) {
+  const ascii = code.replace(/[\u0080-\uffff]/g, (one) => `\\u${one.charCodeAt(0).toString(16).padStart(4, "0")}`);
+  return `// ${hashOf(cli, quick)}\n(function(require,__dirname,module){${ascii}\n})`;
+}
+
 const guest = readFileSync(join(dist, "guest/program.cjs"));
 
 write(join(dist, "cli/package.json"), '{ "type": "commonjs" }\n');
 write(join(dist, "cli/daemon.js"), daemon);
 write(join(dist, "stamp"), `${version}+${hashOf(daemon, guest)}\n`);
-write(join(dist, "cli/main.js"), `// ${hashOf(ascii)}\n(function(require,__dirname){${ascii}\n})`);
+write(join(dist, "cli/main.js"), launchable(cli));
+write(join(dist, "cli/quick.js"), launchable(quick));
 write(join(dist, "cli/berth.js"), launcher, 0o755);
 const isEntry = ({ path }) => path.endsWith("index.js");
 for (const { path, contents } of library.outputFiles.toSorted((a, b) => isEntry(a) - isEntry(b))) write(path, contents);

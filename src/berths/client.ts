@@ -19,7 +19,7 @@ async function up(context: Context, options: UpOptions): Promise<Berth> {
 }
 
 /** A failed hook must not lock the user out of the berth where they would find out why. */
-function isUsable(context: Context, berth: Observed, main: MainContainer, call: CallOptions): boolean {
+export function isUsable(context: Context, berth: Observed, main: MainContainer, call: CallOptions): boolean {
   if (main.details.state !== "running" || !berth.main?.fingerprint) return false;
   const progress = main.records.progress.read();
   // Until hooks begin, another command may still be making it, and may yet roll it back.

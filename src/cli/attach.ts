@@ -2,7 +2,17 @@ import type { Readable } from "node:stream";
 import type { Command } from "commander";
 import type { SpawnOptions } from "../berths/api.ts";
 import type { Process, TerminalSize } from "../runtime/runtime.ts";
-import type { Invocation } from "./invocation.ts";
+
+export const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
+
+/** Where this process's signals go. */
+export interface Signals {
+  /** One that came while nothing was there to take it. */
+  interruptedBy?: NodeJS.Signals;
+  onSignal?: (signal: NodeJS.Signals) => void;
+  /** Draws progress until the command begins. */
+  renderer?: { finish(): void };
+}
 
 export interface AttachFlags {
   tty?: boolean;
@@ -46,9 +56,9 @@ function relay(from: Readable, to: NodeJS.WriteStream, child: Process): Promise<
 }
 
 /** Joins this process's streams, terminal and signals to a command, until it ends. Returns its status. */
-export async function attach(child: Process, { terminal }: SpawnOptions, invocation: Invocation): Promise<number> {
+export async function attach(child: Process, { terminal }: SpawnOptions, invocation: Signals): Promise<number> {
   const { stdin, stdout, stderr } = process;
-  invocation.renderer.finish();
+  invocation.renderer?.finish();
   // These fail only once the command has ended, which its status reports.
   const resize = () => void child.resize(terminalSize()).catch(() => {});
   invocation.onSignal = (signal) => void child.kill(signal).catch(() => {});

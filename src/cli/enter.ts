@@ -1,7 +1,6 @@
-import { relative } from "node:path";
 import type { Command } from "commander";
 import type { Berth, DetachOptions, SpawnOptions } from "../berths/api.ts";
-import { isInside } from "../blueprint/paths.ts";
+import { sameFolder } from "../berths/same-folder.ts";
 import { BerthError } from "../errors.ts";
 import { replaceFrom, trustFrom } from "./ask.ts";
 import { type AttachFlags, declareAttachFlags, spawnOptions } from "./attach.ts";
@@ -37,12 +36,8 @@ function readVariable(text: string): [string, string][] {
   return value === undefined ? [] : [[name, value]];
 }
 
-/** From a folder inside the project, a command starts in that same folder of the workspace. */
-export function sameFolder(berth: Berth, { target }: Invocation): string | undefined {
-  const here = process.cwd();
-  return target === undefined && berth.mountsHostFolder && isInside(berth.hostFolder, here)
-    ? relative(berth.hostFolder, here)
-    : undefined;
+export function startFolder(berth: Berth, { target, context }: Invocation): string | undefined {
+  return sameFolder(berth, target, context.cwd);
 }
 
 export async function enter(
@@ -61,7 +56,7 @@ export async function enter(
     trust: trustFrom(flags, invocation),
   });
   const workdir =
-    flags.workdir ?? (service === undefined || service === berth.service ? sameFolder(berth, invocation) : undefined);
+    flags.workdir ?? (service === undefined || service === berth.service ? startFolder(berth, invocation) : undefined);
   return { berth, options: { ...spawnOptions({ ...flags, workdir }, env), service, onEvent: invocation.call.onEvent } };
 }
 

@@ -5,9 +5,8 @@ import { type Context, createContext } from "../berths/context.ts";
 import { BerthError } from "../errors.ts";
 import type { CallOptions } from "../events.ts";
 import type { RuntimeName } from "../runtime/runtime.ts";
+import { SIGNALS } from "./attach.ts";
 import { createRenderer, type Renderer } from "./output/renderer.ts";
-
-const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 
 interface CommonFlags {
   runtime?: RuntimeName;

@@ -2,6 +2,7 @@ import type { Socket } from "node:net";
 import type { SessionSettings } from "../blueprint/session.ts";
 import type { ErrorCode } from "../errors.ts";
 import type { Warning } from "../events.ts";
+import type { GuestExec } from "../guest/guest.ts";
 import type { RuntimeName } from "../runtime/runtime.ts";
 
 // A connection to the daemon carries one call: a line of JSON each way. After a `channel` call it is that channel.
@@ -81,9 +82,25 @@ export interface DaemonStatus {
   berths: { name: string; guest: boolean; forwards: Forward[] }[];
 }
 
+/** A command line of `berth exec`, with its caller's surroundings. The daemon keeps none of it. */
+export interface CommandCall {
+  env: Record<string, string | undefined>;
+  cwd: string;
+  reference?: string;
+  command: string[];
+  options: Pick<GuestExec, "env" | "terminal">;
+}
+
+export interface PreparedCommand {
+  target: Target;
+  request: GuestExec;
+  warnings: Warning[];
+}
+
 /** Each call's parameters and result. */
 export interface Calls {
   channel: [{ target: Target; operation: string; parameters: unknown }, null];
+  prepare: [CommandCall, PreparedCommand | null];
   /** `term` is a terminal type whose description is wanted inside. */
   serve: [{ profile: Profile; term?: string }, Served];
   forward: [{ berthId: string; request: PortRequest }, Forward];

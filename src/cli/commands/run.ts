@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { type AttachFlags, attach, declareAttachFlags, spawnOptions } from "../attach.ts";
-import { sameFolder } from "../enter.ts";
+import { startFolder } from "../enter.ts";
 import type { Invocation } from "../invocation.ts";
 import { declareUpFlags, showPlan, type UpFlags, upOptions } from "./up.ts";
 
@@ -14,7 +14,7 @@ export async function run(flags: UpFlags & AttachFlags, invocation: Invocation):
   if (flags.dryRun) return showPlan(options, invocation);
   const berth = await invocation.client.up(options);
   try {
-    const how = spawnOptions({ ...flags, workdir: flags.workdir ?? sameFolder(berth, invocation) });
+    const how = spawnOptions({ ...flags, workdir: flags.workdir ?? startFolder(berth, invocation) });
     return await attach(await berth.spawn(command, how), how, invocation);
   } finally {
     await berth.remove({ volumes: true });

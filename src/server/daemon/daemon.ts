@@ -37,6 +37,7 @@ class Daemon {
   }
 
   readonly #handlers: Handlers = {
+    prepare: async (command) => (await import("../../berths/shortcut.ts")).prepareCommand(command),
     serve: ({ profile, term }) => this.#hub.serve(profile, term),
     forward: ({ berthId, request }) => this.#hub.presence(berthId).forward(request),
     unforward: async ({ berthId, hostPort }) => this.#hub.presence(berthId).unforward(hostPort),
