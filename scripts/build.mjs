@@ -21,13 +21,13 @@ const common = {
 };
 
 /** One CommonJS file, which Node starts sooner than modules. What is imported on demand still runs on demand. */
-async function program(entry) {
+async function program(entry, plugins = []) {
   const { outputFiles } = await build({
     ...common,
     entryPoints: [entry],
     format: "cjs",
-    minifySyntax: true,
-    minifyWhitespace: true,
+    plugins,
+    minify: true,
     legalComments: "none",
     supported: { "dynamic-import": false },
     define: { ...common.define, "import.meta.url": '""' },
@@ -37,6 +37,22 @@ async function program(entry) {
   });
   return outputFiles[0].text;
 }
+
+/** Packages that are large, or slow to start, are bundles of their own that the launcher loads on first use. */
+const VENDORS = ["jsonc-parser", "semver", "tar", "toml-eslint-parser", "yaml"];
+const vendorsApart = {
+  name: "vendors-apart",
+  setup(bundler) {
+    bundler.onResolve({ filter: new RegExp(`^(${VENDORS.join("|")})$`) }, ({ path, importer }) =>
+      // Every command reads JSONC. It gets the parser alone, without the formatter's tables.
+      importer.endsWith("sources/jsonc.ts") ? undefined : { path: `vendor:${path}`, external: true },
+    );
+    bundler.onResolve({ filter: /^\.\/impl\/(format|edit)$/ }, ({ path, resolveDir }) => ({
+      path: join(resolveDir, `${path}.js`),
+      sideEffects: false,
+    }));
+  },
+};
 
 function hashOf(...parts) {
   return parts
@@ -52,11 +68,12 @@ function write(path, contents, mode = 0o644) {
   renameSync(`${path}.${process.pid}`, path);
 }
 
-const [launcher, cli, quick, daemon, library] = await Promise.all([
+const [launcher, cli, quick, daemon, vendors, library] = await Promise.all([
   program("src/cli/launcher.ts"),
-  program("src/cli/main.ts"),
+  program("src/cli/main.ts", [vendorsApart]),
   program("src/cli/quick.ts"),
   program("src/server/daemon/main.ts"),
+  Promise.all(VENDORS.map((name) => program(name))),
   build({
     ...common,
     entryPoints: ["src/index.ts"],
@@ -71,7 +88,7 @@ const [launcher, cli, quick, daemon, library] = await Promise.all([
 /** As the launcher runs it. That reads Latin-1, which is quickest, and esbuild leaves regular expressions unescaped. */
 function launchable(code) {
   const ascii = code.replace(/[\u0080-\uffff]/g, (one) => `\\u${one.charCodeAt(0).toString(16).padStart(4, "0")}`);
-  return `// ${hashOf(cli, quick)}\n(function(require,__dirname,module){${ascii}\n})`;
+  return `// ${hashOf(cli, quick, ...vendors)}\n(function(require,__dirname,module){${ascii}\n})`;
 }
 
 const guest = readFileSync(join(dist, "guest/program.cjs"));
@@ -79,6 +96,7 @@ const guest = readFileSync(join(dist, "guest/program.cjs"));
 write(join(dist, "cli/package.json"), '{ "type": "commonjs" }\n');
 write(join(dist, "cli/daemon.js"), daemon);
 write(join(dist, "stamp"), `${version}+${hashOf(daemon, guest)}\n`);
+for (const [index, name] of VENDORS.entries()) write(join(dist, `cli/vendor/${name}.js`), launchable(vendors[index]));
 write(join(dist, "cli/main.js"), launchable(cli));
 write(join(dist, "cli/quick.js"), launchable(quick));
 write(join(dist, "cli/berth.js"), launcher, 0o755);

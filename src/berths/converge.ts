@@ -6,13 +6,14 @@ import { completeApproved } from "./complete.ts";
 import type { Job } from "./job.ts";
 import { fullName, jsonLabel, LABEL } from "./labels.ts";
 import { MainContainer } from "./main-container.ts";
+import { observeAgain } from "./observe.ts";
 import type { Plan } from "./plan.ts";
 import { checkSources, preparePlan } from "./prepare.ts";
 import type { MainFacts } from "./records.ts";
 import { settleLockfile } from "./resolve.ts";
-import { release } from "./serve.ts";
+import { release, serve } from "./serve.ts";
 import { serviceFailure } from "./service-failure.ts";
-import { usesGuest } from "./switches.ts";
+import { rememberSharing, usesGuest } from "./switches.ts";
 
 /** Time for a service that fails at once to be seen to have failed. It passes while the main one is entered. */
 const SETTLE_MS = 150;
@@ -34,8 +35,17 @@ async function checkSideServices(
   }
 }
 
+/** The daemon's part of a new container is done while that is looked into. */
+async function serveEarly({ context, berth, alias, options }: Job, main: MainContainer): Promise<void> {
+  // Beside the container that it replaces, or one that another config made, it is not clear yet what is to be served.
+  if (berth.members.size > 0) return;
+  rememberSharing(context, berth.id, options.share);
+  await serve(context, await observeAgain(context, berth, alias), main, options);
+}
+
 /** The main service must stay up, and commands must run in it as its user. */
-async function checkMain({ context, berth, source, options }: Job, service: string, id: string): Promise<void> {
+async function checkMain(job: Job, service: string, id: string): Promise<void> {
+  const { context, berth, source, options } = job;
   const { runtime } = berth;
   let failure: unknown;
   let details = await runtime.containers.inspect(id);
@@ -43,9 +53,7 @@ async function checkMain({ context, berth, source, options }: Job, service: stri
     const facts = jsonLabel<MainFacts>(details.labels, LABEL.main) ??
       berth.main?.main ?? { request: { selection: {} } };
     const main = new MainContainer({ context, runtime, details, facts, source, interop: options.interop }, {});
-    await main.interior(options).catch((error: unknown) => {
-      failure = error;
-    });
+    await Promise.all([main.interior(options).catch((error: unknown) => (failure = error)), serveEarly(job, main)]);
     options.signal?.throwIfAborted();
     // An exec can fail because the container is on its way out, which the engine takes a moment to notice.
     if (failure) await runtime.containers.wait(id, "exit", AbortSignal.timeout(1000)).catch(() => {});
@@ -85,6 +93,7 @@ export async function carryOut(job: Job, { blueprint }: Assessment, { steps, cle
     for (const check of checks) if (check.status === "rejected") throw check.reason;
   } catch (error) {
     await transaction.rollBack();
+    if (existing.size === 0) await release(context, berth.id);
     throw error;
   }
   await new Transaction(context, berth.runtime, { onEvent: options.onEvent }).apply(cleanup);

@@ -1,5 +1,5 @@
 import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { Script } from "node:vm";
 import { findFolders } from "../store/folders.ts";
 
@@ -8,7 +8,7 @@ import { findFolders } from "../store/folders.ts";
 
 const folder = join(findFolders(process.env, process.env.HOME ?? "").cache, "code");
 /** These take milliseconds to load, and are imported by much that seldom calls them. */
-const LAZY = /^node:(child_process|crypto|fs\/promises|os|stream\/promises|timers\/promises|zlib)$/;
+const LAZY = /^vendor:|^node:(child_process|crypto|fs\/promises|os|stream\/promises|timers\/promises|zlib)$/;
 
 /** Bytecode is code, and under sudo the folder may be another user's. */
 function isOwn(path: string): boolean {
@@ -34,12 +34,21 @@ function save(script: Script, name: string, build: string): void {
   } catch {}
 }
 
+const loaded = new Map<string, Record<string | symbol, unknown>>();
+
+function requireNow(name: string): Record<string | symbol, unknown> {
+  const vendor = /^vendor:(.+)/.exec(name)?.[1];
+  const exports = loaded.get(name) ?? (vendor ? runBundle(`vendor/${vendor}.js`, vendor) : require(name));
+  loaded.set(name, exports);
+  return exports;
+}
+
 function requireLazily(name: string): unknown {
   if (!LAZY.test(name)) return require(name);
   const handler: ProxyHandler<object> = {
-    get: (_, key) => require(name)[key],
-    ownKeys: () => Object.keys(require(name)),
-    getOwnPropertyDescriptor: (_, key) => ({ value: require(name)[key], enumerable: true, configurable: true }),
+    get: (_, key) => requireNow(name)[key],
+    ownKeys: () => Object.keys(requireNow(name)),
+    getOwnPropertyDescriptor: (_, key) => ({ value: requireNow(name)[key], enumerable: true, configurable: true }),
   };
   return new Proxy({}, handler);
 }
@@ -49,7 +58,7 @@ export function runBundle(bundle: string, command: string | undefined): unknown 
   const filename = join(__dirname, bundle);
   const source = readFileSync(filename, "latin1");
   const build = `${/^\/\/ (\w+)/.exec(source)?.[1]}-${process.version}-${process.arch}-`;
-  const name = command && folder.startsWith("/") ? `${build}${bundle}-${command}` : undefined;
+  const name = command && folder.startsWith("/") ? `${build}${basename(bundle, ".js")}-${command}` : undefined;
   const cachedData = name ? load(name) : undefined;
   const script = new Script(source, { filename, cachedData });
   if (name && (!cachedData || script.cachedDataRejected)) {

@@ -11,8 +11,8 @@ declare const BERTH_VERSION: string;
 
 type Action = (entry: CommandEntry, command: Command) => Promise<void>;
 
-/** The commands named in `loaded` get their flags. The others need only their summary, for the help. */
-export async function buildProgram(loaded: string[], action?: Action): Promise<Command> {
+/** The commands named in `loaded` get their flags. The others need only their summary, for the help and for completion. */
+export async function buildProgram(loaded: string[], action?: Action, first?: string): Promise<Command> {
   const program = new Command("berth")
     .description("A safe place to work for every branch, person and agent")
     .version(BERTH_VERSION)
@@ -21,7 +21,9 @@ export async function buildProgram(loaded: string[], action?: Action): Promise<C
     .configureHelp({ showGlobalOptions: true })
     .configureOutput({ outputError: () => {} })
     .exitOverride();
+  const alone = loaded.some((name) => name === first && name !== "complete");
   for (const [name, entry] of Object.entries(COMMANDS)) {
+    if (alone && !loaded.includes(name)) continue;
     const command = program.command(name, { hidden: entry.hidden }).description(entry.summary);
     if (!loaded.includes(name)) continue;
     // A command may hand its action on to subcommands of its own.
@@ -52,10 +54,11 @@ export async function run(argv: string[]): Promise<number> {
   let invocation: Invocation | undefined;
   let status = 0;
   try {
-    const program = await buildProgram(named, async (entry, command) => {
+    const action: Action = async (entry, command) => {
       invocation = new Invocation(command, trailing);
       status = (await (await entry.load()).run(command.optsWithGlobals() as never, invocation)) ?? 0;
-    });
+    };
+    const program = await buildProgram(named, action, argv[0]);
     const words = (await load?.())?.respell?.(own) ?? own;
     await program.parseAsync(words.length > 0 ? words : ["--help"], { from: "user" });
     await invocation?.end();
