@@ -13,6 +13,7 @@ export type {
   ExecResult,
   ForwardedPorts,
   LogOptions,
+  NewOptions,
   OpenOptions,
   PlannedStep,
   ProjectOptions,

@@ -4,6 +4,7 @@ import { BerthError, hasCode, messageOf } from "../errors.ts";
 import type { Task } from "../events.ts";
 import { guestMount } from "../guest/kit.ts";
 import type { RegistryCredentials, Resources, Runtime } from "../runtime/runtime.ts";
+import type { Making } from "./api.ts";
 import type { Context } from "./context.ts";
 import { jsonLabel, LABEL } from "./labels.ts";
 import { RETIRED } from "./observe.ts";
@@ -20,6 +21,7 @@ export interface Doing {
   context: Context;
   runtime: Runtime;
   noCache?: boolean;
+  making?: Making;
   /** By service. */
   containers: Map<string, string>;
   /** The ids of the containers made so far, which hold nothing worth a graceful stop. */
@@ -114,6 +116,7 @@ async function create({ service, spec, session, replaces }: StepOf<"create">, do
   doing.containers.set(service, id);
   doing.created.add(id);
   doing.undo.push(() => removeContainer(id, true, doing));
+  await doing.making?.onCreated?.(service, id);
 }
 
 async function runInService(id: string, commands: Service["afterStart"], runtime: Runtime, task: Task): Promise<void> {

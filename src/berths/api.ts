@@ -97,6 +97,33 @@ export interface UpOptions extends ProjectOptions, ImageOptions {
   throwaway?: boolean;
   /** What of the user's own the berth may use. By default all of it. The berth remembers each switch. */
   share?: Partial<Sharing>;
+  /** @internal */
+  making?: Making;
+}
+
+/** What a caller has for the containers that `up` makes. Not part of the public library. */
+export interface Making {
+  /** By service, an image to run as it is. */
+  images?: Record<string, string>;
+  /** How many entries of that main image's `devcontainer.metadata` are not the config's own. */
+  inherited?: number;
+  /** Called for each new container before it starts. */
+  onCreated?: (service: string, containerId: string) => Promise<void>;
+}
+
+export interface NewOptions extends Omit<UpOptions, "fresh" | "replace" | "reset"> {
+  /** The branch. The berth's name is that in lower case, with dashes. */
+  name: string;
+  /** Where a new branch starts. By default the commit that the repository is on. */
+  from?: string;
+  /** Bring uncommitted work along. */
+  withChanges?: boolean;
+  /** A git worktree in place of a private clone. Its berth can write the repository's hooks and config. */
+  worktree?: boolean;
+  /** What the branch is for. */
+  note?: string;
+  /** @internal No ignored file, no other branch's history and no shared cache. */
+  onlyTracked?: boolean;
 }
 
 export interface BuildOptions extends ProjectOptions, ImageOptions {
@@ -308,6 +335,8 @@ export interface OpenOptions
 export interface Client extends AsyncDisposable {
   /** Makes, starts and sets up a project's berth, as far as that is not yet done. */
   up(options?: UpOptions): Promise<Berth>;
+  /** Makes a berth on a branch, with a checkout, services, volumes and an address of its own. */
+  new: (options: NewOptions) => Promise<Berth>;
   /** What `up` would do. Changes nothing. */
   plan(options?: UpOptions): Promise<UpPlan>;
   /** A berth by name or path, in whatever state. Fails with `not_found`. */

@@ -15,10 +15,18 @@ export class Transaction {
   constructor(
     context: Context,
     runtime: Runtime,
-    options: CallOptions & { noCache?: boolean },
+    options: CallOptions & Pick<Doing, "noCache" | "making">,
     containers = new Map<string, string>(),
   ) {
-    this.#doing = { context, runtime, containers, noCache: options.noCache, created: new Set(), undo: [] };
+    this.#doing = {
+      context,
+      runtime,
+      containers,
+      noCache: options.noCache,
+      making: options.making,
+      created: new Set(),
+      undo: [],
+    };
     this.#call = options;
   }
 

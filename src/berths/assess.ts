@@ -31,7 +31,7 @@ export interface Intent {
 export async function assess(job: Job, reserve?: (stackName: string) => Promise<void>): Promise<Assessment> {
   const { context, source, berth, options, request } = job;
   let blueprint = await blueprintOf(source, berth, options);
-  if (blueprint.project && !stackNameOf(berth)) {
+  if (blueprint.project && !stackNameOf(berth) && !berth.branch) {
     await reserve?.(blueprint.project.name);
     const name = await freeStackName(context, berth, source, blueprint.project, options);
     if (name !== blueprint.project.name) blueprint = await source.blueprint([], name);

@@ -66,7 +66,7 @@ async function printsOf(blueprint: Blueprint, name: string, host: Host): Promise
     const isEmpty = value === undefined || (Array.isArray(value) && value.length === 0);
     if (!isEmpty) prints.set(setting, { hash: hashOf(value, 8), origin });
   };
-  const { image, container } = serviceOf(blueprint, name);
+  const { image, container, forwards } = serviceOf(blueprint, name);
   const { env = {}, labels = {}, mounts = [], ...others } = container.values;
   for (const [key, value] of Object.entries(env)) note(`env.${key}`, value, originOf(container, "env", key));
   for (const [key, value] of Object.entries(labels)) {
@@ -81,6 +81,7 @@ async function printsOf(blueprint: Blueprint, name: string, host: Host): Promise
     );
   for (const [key, value] of Object.entries(others)) note(key, value, container.origins[key]);
 
+  note("published ports", forwards, container.origins.ports);
   note("image", image?.reference, image?.origin);
   note("platform", image?.platform);
   note("build", image?.build, placeOnly(image?.origin));

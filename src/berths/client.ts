@@ -1,6 +1,6 @@
 import type { CallOptions } from "../events.ts";
 import { livingOwners } from "../store/lock.ts";
-import type { Berth, Client, OpenOptions, UpOptions } from "./api.ts";
+import type { Berth, Client, NewOptions, OpenOptions, UpOptions } from "./api.ts";
 import { berthHandle } from "./berth.ts";
 import { type ConnectOptions, type Context, createContext } from "./context.ts";
 import { guarded } from "./failures.ts";
@@ -15,6 +15,11 @@ import { hasHooks, pendingStages, readyStage } from "./stages.ts";
 async function up(context: Context, options: UpOptions): Promise<Berth> {
   if (options.throwaway) return (await import("./throwaway.ts")).upThrowaway(context, options);
   const { berth, main, attached } = await (await import("./up.ts")).up(context, options);
+  return berthHandle(context, berth, main, attached);
+}
+
+async function newBranch(context: Context, options: NewOptions): Promise<Berth> {
+  const { berth, main, attached } = await (await import("./branches/new.ts")).newBranch(context, options);
   return berthHandle(context, berth, main, attached);
 }
 
@@ -85,6 +90,7 @@ export function clientFor(context: Context): Client {
   const close = () => context.runtimes.close();
   return {
     up: (options = {}) => guarded(options, () => up(context, options)),
+    new: (options) => guarded(options, () => newBranch(context, options)),
     plan: (options = {}) => guarded(options, async () => (await import("./dry-run.ts")).planUp(context, options)),
     get: (berth) => get(context, berth),
     open: (berth, options = {}) => guarded(options, () => open(context, berth, options)),

@@ -2,6 +2,7 @@ import type { Blueprint } from "../blueprint/blueprint.ts";
 import { originOf } from "../blueprint/layers.ts";
 import type { BaseImage } from "../images/survey.ts";
 import { atBuild, blueprintReaches, hookReaches, pathReach, type Reach } from "../sandbox/reach.ts";
+import type { Making } from "./api.ts";
 import { Transaction } from "./apply.ts";
 import type { Job } from "./job.ts";
 import { hostUserEntry, remoteUserOf } from "./personal/account.ts";
@@ -28,8 +29,19 @@ function withoutFixedNames(blueprint: Blueprint): Blueprint {
   return { ...blueprint, services: Object.fromEntries(services) };
 }
 
-export function hostHookReaches({ source, berth, context }: Job): Reach[] {
-  return hookReaches(source.hostHooks, berth.folder, context.host);
+/** An image that the caller provides is what the config's image, Features and steps once came to. */
+function withProvidedImages(blueprint: Blueprint, { images = {} }: Making = {}): Blueprint {
+  const services = Object.entries(blueprint.services).map(([name, service]) => {
+    const [reference, { image }] = [images[name], service];
+    if (!reference || !image) return [name, service];
+    return [name, { ...service, image: { reference, origin: image.origin, pull: "never" } }];
+  });
+  const main = images[blueprint.main] && { features: undefined, imageSteps: undefined };
+  return { ...blueprint, ...main, services: Object.fromEntries(services) };
+}
+
+export function hostHookReaches({ source, context }: Job): Reach[] {
+  return hookReaches(source.hostHooks, source.workspace.hostFolder, context.host);
 }
 
 function reachesOf(job: Job, blueprint: Blueprint, services: string[]): Reach[] {
@@ -57,11 +69,12 @@ export async function complete(
   const resolution = await resolveImages({
     context,
     runtime,
-    blueprint: draft,
+    blueprint: withProvidedImages(draft, options.making),
     services,
     options,
     pull: dryRun ? undefined : pull,
   });
+  if (options.making?.images?.[draft.main]) resolution.inherited.splice(options.making.inherited ?? Infinity);
   const withInherited = async () =>
     resolution.inherited.length > 0 ? source.blueprint(resolution.inherited, draft.project?.name) : draft;
   const survey = resolution.surveys.get(draft.main);
@@ -71,7 +84,7 @@ export async function complete(
     resolution.inherited.push(...added);
     merged = await withInherited();
   }
-  merged = withHomeVolume(merged, context, job.berth, remoteUserOf(merged, survey));
+  merged = withHomeVolume(withProvidedImages(merged, options.making), context, job.berth, remoteUserOf(merged, survey));
   job.showWarnings();
   checkCapabilities(merged, services, runtime);
   const bounds = boundsOf(context, source);
@@ -79,7 +92,11 @@ export async function complete(
     local ? pathReach("copies the Feature", folder, origin, bounds) : [],
   );
   const reaches = [...reachesOf(job, merged, services), ...atBuild(copies)];
-  return { blueprint: options.throwaway ? withoutFixedNames(merged) : merged, resolution, reaches };
+  return {
+    blueprint: options.throwaway && !job.berth.branch ? withoutFixedNames(merged) : merged,
+    resolution,
+    reaches,
+  };
 }
 
 /** As `complete`, once the user has approved all of it. Where no one can be asked, it refuses before any download. */

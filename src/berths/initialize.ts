@@ -28,12 +28,12 @@ export async function foreseeReaches(job: Job, dryRun: boolean): Promise<{ reach
 
 /** Runs `initializeCommand`. If that needs approval, the user is shown everything else too, so as to be asked once. */
 export async function initialize(job: Job): Promise<void> {
-  const { gate, source, berth, context, options } = job;
+  const { gate, source, context, options } = job;
   const own = hostHookReaches(job);
   const mustAsk = gate.unapproved(own).length > 0 && options.trust !== true;
   const foreseen = mustAsk ? await foreseeReaches(job, !gate.canAsk).catch(onlyConfigErrors) : undefined;
   await gate.pass(foreseen?.reaches ?? own);
-  await runHostHooks(source.hostHooks, berth.folder, context, options);
+  await runHostHooks(source.hostHooks, source.workspace.hostFolder, context, options);
 }
 
 /** The command may also put right what is wrong, as by writing the .env that a Compose file needs. */

@@ -11,7 +11,7 @@ import type { Request, Source } from "../sources/source.ts";
 import type { UpOptions } from "./api.ts";
 import type { Context } from "./context.ts";
 import { berthId } from "./labels.ts";
-import { findPlace, type Place } from "./locate.ts";
+import { findPlaceOrBerth, type Place } from "./locate.ts";
 import { nothingYet, type Observed } from "./observe.ts";
 import { type Choice, choose, selectsAnything, sourceFor } from "./project.ts";
 import { projectName } from "./project-names.ts";
@@ -110,8 +110,8 @@ async function hasImages({ runtimes }: Context): Promise<boolean> {
 }
 
 export async function startJob(base: Context, options: UpOptions, known?: Place): Promise<Job> {
-  const place =
-    known ?? (await findPlace(base, options.path ?? ".", selectsAnything(options) || Boolean(options.interop)));
+  const isExact = selectsAnything(options) || Boolean(options.interop);
+  const place = known ?? (await findPlaceOrBerth(base, options.path ?? ".", isExact));
   const { folder, alias } = place;
   const watched = watchHost(base.host);
   const context = { ...base, host: watched.host };
@@ -120,7 +120,7 @@ export async function startJob(base: Context, options: UpOptions, known?: Place)
   const { source, detected } = await sourceFor(context, folder, choice, options);
   if (!existing) announce(base, folder, choice, detected, options);
   source.session();
-  const runtime = await chooseRuntime(context, source, existing, options);
+  const runtime = await chooseRuntime(context, source, existing?.members.size ? existing : undefined, options);
   const identity = {
     id: berthId(context.scope, folder, name),
     name,
@@ -135,7 +135,7 @@ export async function startJob(base: Context, options: UpOptions, known?: Place)
     request,
     source,
     isChosen: choice.isChosen && !options.interop && !options.throwaway,
-    berth: existing ?? nothingYet(identity, runtime),
+    berth: existing?.members.size ? existing : nothingYet(existing ?? identity, runtime),
     gate: new Gate(context, folder, options),
     readReaches: () => watched.reaches(boundsOf(context, source)),
     showWarnings() {

@@ -26,6 +26,10 @@ export const LABEL = {
   beforeStop: "berth.before-stop",
   /** JSON: what is known only of the main service. Empty on the others. */
   main: "berth.main",
+  /** JSON: a branch's checkout. Empty on other berths. */
+  branch: "berth.branch",
+  /** JSON: the ports that a branch's container has forwarded rather than published. */
+  forwards: "berth.forwards",
 } as const;
 
 export const SHARED = { [LABEL.shared]: "true" };

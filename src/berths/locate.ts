@@ -1,10 +1,12 @@
 import { join, resolve } from "node:path";
 import { DEFAULT_NAME } from "../blueprint/names.ts";
+import { isInside } from "../blueprint/paths.ts";
 import { didYouMean } from "../blueprint/suggest.ts";
 import { BerthError } from "../errors.ts";
 import { findConfigs } from "../sources/devcontainer/discover.ts";
 import { findPodfile } from "../sources/podfile/discover.ts";
 import { ancestors, findGitRoot } from "../sources/repository.ts";
+import { recordAround } from "./branches/record.ts";
 import type { Context } from "./context.ts";
 import { fullName } from "./labels.ts";
 import { type Observed, observeAll } from "./observe.ts";
@@ -18,6 +20,8 @@ export interface Place {
   berths: Observed[];
   /** Of several berths, the name of the one whose config was chosen last. */
   last?: string;
+  /** The berth that was named, or whose checkout the path was in. */
+  within?: string;
 }
 
 function realFolder({ host, cwd }: Context, path: string): string {
@@ -61,6 +65,8 @@ export async function findPlace(context: Context, path: string, exact = false): 
     const berths = await observeAll(context, folder, alias);
     return { folder, alias, berths, last: berths.length > 1 ? lastChoiceOf(context, folder).read()?.berth : undefined };
   };
+  const branch = recordAround(context, start);
+  if (branch) return { ...(await placeAt(branch.folder)), within: branch.name };
   const configured = exact ? start : configuredFolder(context, start);
   const place = await placeAt(configured ?? start);
   if (configured || place.berths.length > 0) return place;
@@ -82,9 +88,10 @@ function ambiguous(what: string, berths: Observed[]): BerthError {
   });
 }
 
-/** The berth that a folder stands for: its only one, else the one chosen last, else its default one. */
-export function berthOfFolder({ folder, berths, last }: Omit<Place, "alias">): Observed | undefined {
-  const lasting = berths.filter((berth) => !berth.main?.main.owner);
+/** The berth that a folder stands for: its only one, else the one chosen last, else its default one. Never a branch. */
+export function berthOfFolder({ folder, berths, last, within }: Omit<Place, "alias">): Observed | undefined {
+  if (within) return berths.find(({ name }) => name === within);
+  const lasting = berths.filter((berth) => !berth.main?.main.owner && !berth.branch);
   const chosen = lasting.find(({ name }) => name === last) ?? lasting.find(({ name }) => name === DEFAULT_NAME);
   if (chosen || lasting.length <= 1) return chosen ?? lasting[0];
   throw ambiguous(folder, lasting);
@@ -99,7 +106,7 @@ export async function berthNamed(context: Context, reference: string): Promise<O
   const all = await observeAll(context);
   const exact = all.find((berth) => fullName(berth) === reference);
   if (exact) return exact;
-  const named = all.filter(({ name }) => name === reference);
+  const named = all.filter(({ name, branch }) => name === reference || branch?.checkout.branch === reference);
   const here = [...ancestors(context.host.realPath(context.cwd))].flatMap((folder) =>
     named.filter((berth) => berth.folder === folder),
   );
@@ -123,9 +130,30 @@ async function whereToLook({ runtimes }: Context): Promise<string> {
     : "`berth ls` lists the berths, and `berth up` makes one.";
 }
 
+/** A branch's own name may have a slash, and is taken for a path only if there is such a folder. */
+async function branchNamed(context: Context, reference: string): Promise<Observed | undefined> {
+  if (/^[./]/.test(reference) || context.host.kind(resolve(context.cwd, reference))) return undefined;
+  const all = await observeAll(context);
+  return all.some(({ branch }) => branch?.checkout.branch === reference) ? berthNamed(context, reference) : undefined;
+}
+
+/** As `findPlace`, but the word may also be the name of a berth. A folder of that name gives way only to a branch. */
+export async function findPlaceOrBerth(context: Context, reference: string, exact: boolean): Promise<Place> {
+  const named = await (isPath(reference) ? branchNamed : berthNamed)(context, reference);
+  const isFolder = context.host.kind(resolve(context.cwd, reference)) === "folder";
+  const isMeant = named && (!isFolder || (named.branch && isInside(named.folder, context.host.realPath(context.cwd))));
+  if (!isMeant) return findPlace(context, reference, exact);
+  return {
+    folder: named.folder,
+    alias: named.folder,
+    berths: await observeAll(context, named.folder),
+    within: named.name,
+  };
+}
+
 /** The berth that a name or a path means, or else the folder that has none yet. */
 export async function locate(context: Context, reference = "."): Promise<{ berth?: Observed; folder: string }> {
-  const named = isPath(reference) ? undefined : await berthNamed(context, reference);
+  const named = await (isPath(reference) ? branchNamed : berthNamed)(context, reference);
   if (named) return { berth: named, folder: named.folder };
   const place = await findPlace(context, reference);
   return { berth: berthOfFolder(place), folder: place.folder };

@@ -5,6 +5,7 @@ import { BerthError } from "../errors.ts";
 import type { ContainerSummary, Runtime } from "../runtime/runtime.ts";
 import { nameForConfig } from "../sources/devcontainer/discover.ts";
 import { CONFIG_LABEL, FOLDER_LABEL } from "../sources/devcontainer/identity.ts";
+import { type Branch, otherRecords } from "./branches/record.ts";
 import type { Context } from "./context.ts";
 import type { Fingerprint } from "./labels.ts";
 import {
@@ -40,11 +41,15 @@ export interface Observed extends Identity {
   main?: Member & { main: MainFacts };
   /** What a replacement that was cut off left behind. */
   leftovers: Member[];
+  /** Present if it has a checkout of its own. */
+  branch?: Branch;
 }
 
-export function nothingYet(identity: Identity, runtime: Runtime): Observed {
-  const { id, name, project, folder } = identity;
-  return { id, name, project, folder, runtime, members: new Map(), leftovers: [] };
+type Known = Identity & Pick<Observed, "branch">;
+
+export function nothingYet(identity: Known, runtime: Runtime): Observed {
+  const { id, name, project, folder, branch } = identity;
+  return { id, name, project, folder, branch, runtime, members: new Map(), leftovers: [] };
 }
 
 /** Of two containers for one service, the one that has run counts, and of two that have, the newer. */
@@ -106,7 +111,7 @@ class Gathering {
     this.#runtime = runtime;
   }
 
-  add(identity: Identity, member: Member): void {
+  add(identity: Known, member: Member): void {
     const berth = this.berths.get(identity.id) ?? nothingYet(identity, this.#runtime);
     this.berths.set(identity.id, berth);
     addMember(berth, member);
@@ -114,7 +119,9 @@ class Gathering {
 
   addOwn(container: ContainerSummary): void {
     const identity = identityIn(container.labels, this.#context.scope);
-    if (identity) this.add(identity, ownMember(container, identity));
+    if (!identity) return;
+    const branch = container.labels[LABEL.branch] ? jsonLabel<Branch>(container.labels, LABEL.branch) : undefined;
+    this.add({ ...identity, branch }, ownMember(container, identity));
   }
 
   async addAdopted(adoption: Adoption): Promise<void> {
@@ -168,10 +175,16 @@ export async function observe(
   return [...gathering.berths.values()];
 }
 
-/** The same on every runtime. A berth that is on two counts as the engine's. */
+/** The same on every runtime, and the branches that have no container. A berth that is on two counts as the engine's. */
 export async function observeAll(context: Context, folder?: string, alias?: string): Promise<Observed[]> {
   const runtimes = await context.runtimes.all();
-  return (await Promise.all(runtimes.map((runtime) => observe(context, runtime, folder, alias)))).flat();
+  const found = (await Promise.all(runtimes.map((runtime) => observe(context, runtime, folder, alias)))).flat();
+  const bare = otherRecords(context, found, folder).flatMap((record) => {
+    // One whose engine is out of reach may well have containers there.
+    const runtime = runtimes.find(({ name }) => name === (record.runtime ?? name));
+    return runtime ? nothingYet(record, runtime) : [];
+  });
+  return [...found, ...bare];
 }
 
 export async function observeAgain(context: Context, berth: Observed, alias?: string): Promise<Observed> {

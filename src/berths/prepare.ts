@@ -133,6 +133,10 @@ function warnOfMain({ options }: Job, { blueprint, machine }: SpecInput): void {
   }
 }
 
+function isBase(service: string, { surveys }: Completed["resolution"]): boolean {
+  return [...surveys.values()].some(({ bases }) => bases.some(({ builtBy }) => builtBy === service));
+}
+
 /** Gathers what planning needs to know of the runtime, and plans. Nothing is changed. */
 export async function preparePlan(
   job: Job,
@@ -152,6 +156,12 @@ export async function preparePlan(
     missing("volume", used.volumes, runtime.volumes, job),
   ]);
   if (intent.creations.has(blueprint.main)) warnOfMain(job, input);
+  for (const [name, recipe] of recipes) {
+    const image = options.making?.images?.[name];
+    if (image) recipes.set(name, { image, builds: [], aliases: [] });
+    // The names that a config gives its images are the main berth's, unless another service is made from one.
+    else if (berth.branch && !isBase(name, resolution)) recipes.set(name, { ...recipe, aliases: [] });
+  }
 
   const levels = dependencyLevels(blueprint);
   const creations = new Map<string, Creation>();
@@ -177,7 +187,11 @@ export async function preparePlan(
     dropped: intent.dropped,
   });
   return {
-    steps: [...planPulls(resolution.pulls), ...planBuilds(recipes, resolution.surveys, berth.folder), ...steps],
+    steps: [
+      ...planPulls(resolution.pulls),
+      ...planBuilds(recipes, resolution.surveys, blueprint.workspace.hostFolder),
+      ...steps,
+    ],
     cleanup,
   };
 }

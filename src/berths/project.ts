@@ -13,6 +13,9 @@ import { ancestors } from "../sources/repository.ts";
 import type { Additions, Request, Selection, Source } from "../sources/source.ts";
 import type { Value } from "../sources/value.ts";
 import type { ConfigReport, ProjectOptions, UpOptions } from "./api.ts";
+import type { BranchBerth } from "./branches/names.ts";
+import { type BranchRecord, recordOf } from "./branches/record.ts";
+import { standInFor } from "./branches/stand-in.ts";
 import type { Context } from "./context.ts";
 import { COMPOSE_LABEL, type Identity } from "./labels.ts";
 import { berthOfFolder, type Place } from "./locate.ts";
@@ -29,6 +32,8 @@ export interface Choice {
   reason: ConfigReport["reason"];
   /** The user has just said which config the folder is to use. */
   isChosen: boolean;
+  /** Present if the config is read from a checkout. */
+  branch?: BranchBerth;
 }
 
 function present<T extends object>(values: T): T | undefined {
@@ -107,6 +112,29 @@ function readAdditions({ cwd }: Context, options: ProjectOptions): Additions | u
   return given && { ...given, folder: cwd };
 }
 
+/** What the options add to a config, with nothing that a berth remembers. */
+export function flagsOf(context: Context, options: ProjectOptions): Pick<Request, "additions" | "personal"> {
+  const personal = personalChoice(options.personal, undefined, { home: context.home, folder: context.cwd });
+  return { additions: readAdditions(context, options), personal };
+}
+
+/** As `choose`, in a branch's checkout. Until it has a container, its record says what it was asked to run. */
+export async function chooseForBranch(
+  context: Context,
+  branch: BranchBerth & Partial<Pick<BranchRecord, "request">>,
+  existing: Observed | undefined,
+  options: UpOptions,
+  hasImages?: () => Promise<boolean>,
+): Promise<Choice> {
+  const { folder } = branch.branch;
+  const made = existing?.main?.main ?? {
+    request: branch.request ?? recordOf(context, branch).read()?.request ?? { selection: {} },
+  };
+  const place = { folder, alias: folder, berths: existing?.main ? [existing] : [] };
+  const choice = await chooseIn(context, place, { ...options, name: branch.name }, hasImages, made);
+  return { ...choice, existing, isChosen: false, branch };
+}
+
 /**
  * Options of either kind, what to run and what to add, replace those of that kind that the berth remembers.
  * `hasImages` is asked only of a folder with no config and no berth.
@@ -115,7 +143,20 @@ export async function choose(
   context: Context,
   place: Place,
   options: UpOptions,
+  hasImages?: () => Promise<boolean>,
+): Promise<Choice> {
+  const name = options.name ?? place.within;
+  const berth = place.berths.find((one) => one.name === name);
+  if (berth?.branch) return chooseForBranch(context, { ...berth, branch: berth.branch }, berth, options, hasImages);
+  return chooseIn(context, place, { ...options, name }, hasImages);
+}
+
+async function chooseIn(
+  context: Context,
+  place: Place,
+  options: UpOptions,
   hasImages = async () => context.runtimes.wanted !== "local",
+  made?: MainFacts,
 ): Promise<Choice> {
   const { folder } = place;
   const given = await readSelection(context, folder, options);
@@ -123,7 +164,8 @@ export async function choose(
   const known = options.name === undefined ? usual() : checkName(options.name);
   const berthOf = (name: string | undefined) => place.berths.find((berth) => berth.name === name);
   // The reference CLI remembers no flags, so its caller expects a new container to have only today's.
-  const factsOf = (name?: string) => (options.interop && options.fresh ? undefined : berthOf(name)?.main?.main);
+  const factsOf = (name?: string) =>
+    options.interop && options.fresh ? undefined : (made ?? berthOf(name)?.main?.main);
 
   const question = { folder, given, name: known, made: factsOf(known), options };
   const { selection, reason } = await whichConfig(context, question);
@@ -146,12 +188,17 @@ export async function choose(
 
 export async function sourceFor(
   context: Context,
-  folder: string,
-  { name, request }: Choice,
+  projectFolder: string,
+  { name, request, branch }: Choice,
   options: UpOptions,
 ): Promise<{ source: Source; detected?: string[] }> {
+  const standIn = branch && standInFor(context, branch);
+  const folder = branch?.branch.folder ?? projectFolder;
   const draft = await loadDraft(context, folder, name, request, options);
-  return { source: openSource(folder, name, request, context.host, draft, context), detected: draft?.detected };
+  return {
+    source: openSource(folder, name, request, context.host, draft, context, standIn),
+    detected: draft?.detected,
+  };
 }
 
 /** The config that `up` would now take for a berth. */
@@ -165,7 +212,11 @@ export async function sourceOf(context: Context, berth: Observed): Promise<Sourc
 /** The config that a berth was made from, as it now stands. */
 export async function sourceAsMade(context: Context, berth: Observed): Promise<Source> {
   const request = berth.main?.main.request ?? { selection: {} };
-  return openSource(berth.folder, berth.name, request, context.host, await draftAsMade(context, berth), context);
+  const { branch } = berth;
+  const standIn = branch && standInFor(context, { ...berth, branch });
+  const folder = branch?.folder ?? berth.folder;
+  const draft = await draftAsMade(context, { ...berth, folder });
+  return openSource(folder, berth.name, request, context.host, draft, context, standIn);
 }
 
 /** The name that the berth's Compose project has on the engine. */

@@ -5,6 +5,7 @@ import type { Profile, Served } from "../daemon/protocol.ts";
 import { BerthError, messageOf } from "../errors.ts";
 import { type CallOptions, type Task, taskFor } from "../events.ts";
 import type { ContainerDetails } from "../runtime/runtime.ts";
+import { withBranchPorts } from "./branches/ports.ts";
 import type { Context } from "./context.ts";
 import type { Entrance } from "./entrance.ts";
 import { fullName } from "./labels.ts";
@@ -29,7 +30,7 @@ function profileOf(context: Context, berth: Observed, { details, session, entran
     main: entrance.target(execUser),
     mainService: berth.main?.service ?? "",
     services: Object.fromEntries([...berth.members].map(([service, { container }]) => [service, container.id])),
-    ports: { forwardPorts, portsAttributes, otherPortsAttributes },
+    ports: { forwardPorts: withBranchPorts(berth, forwardPorts), portsAttributes, otherPortsAttributes },
     published: details.ports.flatMap(({ containerPort, hostPort, protocol }) =>
       protocol === "tcp" && Number(hostPort) ? { port: containerPort, hostPort: Number(hostPort) } : [],
     ),

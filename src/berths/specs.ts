@@ -5,6 +5,7 @@ import type { SessionSettings } from "../blueprint/session.ts";
 import type { ContainerDetails, ContainerSpec, ImageDetails, Machine, Runtime } from "../runtime/runtime.ts";
 import { METADATA_LABEL } from "../sources/devcontainer/identity.ts";
 import type { Host } from "../sources/host.ts";
+import type { Branch } from "./branches/record.ts";
 import type { Fingerprint } from "./labels.ts";
 import { type Identity, jsonLabel, LABEL, ownerLabels } from "./labels.ts";
 import type { MainFacts } from "./records.ts";
@@ -12,7 +13,7 @@ import type { MainFacts } from "./records.ts";
 /** What goes into every container of one `up`. */
 export interface SpecInput {
   blueprint: Blueprint;
-  berth: Identity;
+  berth: Identity & { branch?: Branch };
   scope: string;
   runtime: Runtime;
   machine: Machine;
@@ -114,6 +115,8 @@ export function containerSpec(
       [LABEL.fingerprint]: JSON.stringify(fingerprint),
       [LABEL.beforeStop]: JSON.stringify(service.beforeStop ?? []),
       [LABEL.main]: isMain ? JSON.stringify(input.main.facts) : "",
+      [LABEL.forwards]: JSON.stringify(service.forwards ?? []),
+      [LABEL.branch]: berth.branch ? JSON.stringify(berth.branch) : "",
     },
   };
 }

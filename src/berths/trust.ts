@@ -13,10 +13,14 @@ export function describeReach({ description, origin }: Reach): string {
 }
 
 /** A config that the user keeps outside the project brings its own folder with it, unless that holds their home. */
-export function boundsOf({ host }: Context, { workspace: { root }, configFile, ownFolder }: Source): Bounds {
+export function boundsOf({ host }: Context, { workspace: { root }, configFile, ownFolder, project }: Source): Bounds {
   const kept =
     configFile && !isInside(root, configFile) ? [dirname(configFile), ...(ownFolder ? [ownFolder] : [])] : [];
-  return { host, folders: [root, ...kept.filter((folder) => !isInside(folder, host.home) && !isInside(folder, root))] };
+  return {
+    host,
+    project: project?.root,
+    folders: [root, ...kept.filter((folder) => !isInside(folder, host.home) && !isInside(folder, root))],
+  };
 }
 
 /** What the user's own settings ask needs no approval, and leaves none behind for a project to ask the same with. */

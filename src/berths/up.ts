@@ -6,14 +6,16 @@ import type { Release } from "../store/lock.ts";
 import { recordAdoption } from "./adopt.ts";
 import type { UpOptions } from "./api.ts";
 import { assess, decide } from "./assess.ts";
+import { recordOf } from "./branches/record.ts";
 import type { Context } from "./context.ts";
 import { type Job, settleChoice, startJob } from "./job.ts";
 import { fullName, LABEL } from "./labels.ts";
-import type { Place } from "./locate.ts";
+import { findPlaceOrBerth, type Place } from "./locate.ts";
 import { type MainContainer, openMain } from "./main-container.ts";
 import { type Observed, observeAgain } from "./observe.ts";
 import { noteRebuilt, underRebuildPolicy } from "./personal/rebuild.ts";
 import { plan } from "./plan.ts";
+import { selectsAnything } from "./project.ts";
 import { claimProjectName } from "./project-names.ts";
 import { lockVisibly, withBerthLock } from "./records.ts";
 import { warnOfPorts } from "./serve.ts";
@@ -26,7 +28,7 @@ export interface Arrived {
 }
 
 /** A berth that is not on record yet takes its project's name now, before any label holds it. */
-async function nameProject({ context, berth }: Job): Promise<void> {
+export async function nameProject(context: Context, berth: Observed): Promise<void> {
   if ([...berth.members.values()].some(({ fingerprint }) => fingerprint)) return;
   const holders = await berth.runtime.containers.list({ [LABEL.scope]: context.scope, [LABEL.project]: berth.project });
   const folders = holders.map(({ labels }) => labels[LABEL.folder] ?? "");
@@ -37,7 +39,7 @@ async function nameProject({ context, berth }: Job): Promise<void> {
 async function bringUp(job: Job, held: Release[]): Promise<{ just?: "created" | "started"; personal?: Personal }> {
   const { context, options, source } = job;
   if (source.hostHooks.length > 0) await (await import("./initialize.ts")).initialize(job);
-  await nameProject(job);
+  if (!job.berth.branch) await nameProject(context, job.berth);
   const assessment = await assess(job, async (name) => {
     held.push(
       await lockVisibly(
@@ -100,6 +102,24 @@ export async function setUp(
   });
 }
 
+/** A branch that `new` left half made is finished first, since its config is in its checkout. */
+async function readyPlace(context: Context, options: UpOptions, known?: Place): Promise<Place> {
+  const isExact = selectsAnything(options) || Boolean(options.interop);
+  const place = known ?? (await findPlaceOrBerth(context, options.path ?? ".", isExact));
+  const berth = place.berths.find(({ name }) => name === (options.name ?? place.within));
+  if (!berth?.branch || berth.main || !recordOf(context, berth).read()?.filling) return place;
+  const whole = await (await import("./branches/fill.ts")).finishCheckout(context, berth, options);
+  return { ...place, berths: place.berths.map((one) => (one === berth ? whole : one)) };
+}
+
+/** A branch without containers is looked for on the runtime that had them. */
+function noteRuntime({ context, berth }: Job): void {
+  const file = recordOf(context, berth);
+  const record = file.read();
+  if (!record) throw new BerthError("not_found", `${fullName(berth)} has been removed`, { hint: "Make it anew." });
+  if (record.runtime !== berth.runtime.name) file.write({ ...record, runtime: berth.runtime.name });
+}
+
 /** `attach` is false when a berth is brought up only to run a command in it. */
 export async function up(
   context: Context,
@@ -107,11 +127,12 @@ export async function up(
   place?: Place,
   attach = true,
 ): Promise<Arrived & { attached: boolean; just?: "created" | "started" }> {
-  const job = underRebuildPolicy(await startJob(context, options, place));
+  const job = underRebuildPolicy(await startJob(context, options, await readyPlace(context, options, place)));
   const held: Release[] = [];
   const { just, personal, main } = await withBerthLock(context, job.berth, options, async () => {
     try {
       job.berth = await observeAgain(context, job.berth, job.alias);
+      if (job.berth.branch && !job.berth.main) noteRuntime(job);
       const did = await bringUp(job, held);
       const main = await openMain(context, job.berth, options, settleChoice(job));
       if (main && hasFurnishings(did.personal))

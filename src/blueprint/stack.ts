@@ -29,6 +29,8 @@ export interface Service {
   container: Traced<ContainerSettings>;
   /** By service name. Includes the services whose namespaces or volumes this one shares. */
   dependsOn: Record<string, Dependency>;
+  /** TCP ports that the daemon forwards, where the config would have had the engine publish them. */
+  forwards?: { port: number; hostPort?: number }[];
   /** Run in order each time the container has started. */
   afterStart?: ServiceCommand[];
   /** Run in order before the container is stopped. */

@@ -3,6 +3,7 @@ import type { CommandEntry } from "./command.ts";
 /** Every command. Only the one that is called is loaded. */
 export const COMMANDS: Record<string, CommandEntry> = {
   up: { summary: "Make, start and set up a project's berth", load: () => import("./commands/up.ts") },
+  new: { summary: "Make a berth on a branch of its own", load: () => import("./commands/new.ts") },
   shell: { summary: "Open a shell in a berth", load: () => import("./commands/shell.ts"), runsCommand: true },
   exec: { summary: "Run a command in a berth", load: () => import("./commands/exec.ts"), runsCommand: true },
   run: {

@@ -33,10 +33,10 @@ export interface ProjectFlags
   runArg?: string[];
 }
 
-export function declareSelection(command: Command): Command {
-  return declareTemplate(command)
-    .argument("[path]", "the project's folder (default: the current one)")
-    .option("--name <name>", "which of the folder's berths, to have several")
+export function declareSelection(command: Command, withName = true): Command {
+  declareTemplate(command).argument("[path]", "the project's folder (default: the current one)");
+  if (withName) command.option("--name <name>", "which of the folder's berths, to have several");
+  return command
     .option("--config <file>", "a devcontainer.json, a podfile, or the name of a folder in .devcontainer")
     .option("--no-config", "do without the project's config")
     .option("--image <image>", "an image, in place of the config's")

@@ -25,6 +25,8 @@ export interface Reach {
 export interface Bounds {
   host: Host;
   folders: string[];
+  /** For a branch, the user's own copy. Only the personal layer, whose files are there, may use it unasked. */
+  project?: string;
 }
 
 function reach(description: string, origin: Origin | undefined, content?: unknown): Reach {
@@ -40,13 +42,15 @@ export function atBuild(reaches: Reach[]): Reach[] {
 }
 
 /** Where a path really leads, if that is out of the project. */
-function outside(path: string, { host, folders }: Bounds): string | undefined {
+function outside(path: string, origin: Origin | undefined, { host, folders, project }: Bounds): string | undefined {
   const real = host.realPath(path);
-  return folders.some((folder) => isInside(folder, real)) ? undefined : real;
+  const file = origin?.kind === "file" && !folders.some((folder) => isInside(folder, origin.name)) && origin.name;
+  const own = project && file && isInside(project, file) ? [project] : [];
+  return [...folders, ...own].some((folder) => isInside(folder, real)) ? undefined : real;
 }
 
 export function pathReach(verb: string, path: string | undefined, origin: Origin | undefined, bounds: Bounds): Reach[] {
-  const real = path && isAbsolute(path) ? outside(path, bounds) : undefined;
+  const real = path && isAbsolute(path) ? outside(path, origin, bounds) : undefined;
   return real ? [reach(`${verb} ${real}, outside the project`, origin)] : [];
 }
 

@@ -20,7 +20,8 @@ export function watchHost(host: Host): { host: Host; reaches(bounds: Bounds): Re
       [...reads]
         .filter(
           ([path, origin]) =>
-            path !== "/dev/null" && (origin ?? bounds.folders.some((folder) => isInside(folder, path))),
+            path !== "/dev/null" &&
+            (origin ?? [bounds.folders, bounds.project ?? []].flat().some((folder) => isInside(folder, path))),
         )
         .flatMap(([path, origin]) => atBuild(pathReach("reads", path, origin ?? { kind: "file", name: path }, bounds))),
   };

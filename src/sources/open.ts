@@ -9,7 +9,7 @@ import { CONFIG_LABEL, FOLDER_LABEL } from "./devcontainer/identity.ts";
 import { devcontainerSource } from "./devcontainer/source.ts";
 import type { Draft } from "./draft.ts";
 import type { Host } from "./host.ts";
-import type { Request, Selection, Source } from "./source.ts";
+import type { Request, Selection, Source, StandIn } from "./source.ts";
 import { Value } from "./value.ts";
 
 /** The config that a selection means in this folder, if any. */
@@ -52,6 +52,7 @@ export function openSource(
   host: Host,
   draft?: Draft,
   user?: SettingsContext,
+  standIn?: StandIn,
 ): Source {
   const { selection } = request;
   const configFile = draft ? draft.configFile : chooseConfig(folder, selection, host);
@@ -59,10 +60,22 @@ export function openSource(
   const written = draft?.document ?? (read === undefined ? undefined : readDocument(read, host));
   const document = withFlags(written, folder, selection, host);
   const editorsName = draft ? draft.editorsRead && DEFAULT_NAME : nameForConfig(folder, configFile);
-  const shared = configFile !== undefined && name === editorsName;
+  const shared = configFile !== undefined && name === editorsName && !standIn;
   const identity: Record<string, string> =
     selection.idLabels ??
-    (shared ? { [FOLDER_LABEL]: folder, [CONFIG_LABEL]: configFile } : { "berth.folder": folder, "berth.name": name });
+    (shared
+      ? { [FOLDER_LABEL]: folder, [CONFIG_LABEL]: configFile }
+      : { "berth.folder": standIn?.project.folder ?? folder, "berth.name": name });
   const supplement = draft?.supplement;
-  return devcontainerSource({ document, configFile, hostFolder: folder, identity, request, host, supplement, user });
+  return devcontainerSource({
+    document,
+    configFile,
+    hostFolder: folder,
+    identity,
+    request,
+    host,
+    supplement,
+    user,
+    standIn,
+  });
 }

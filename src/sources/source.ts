@@ -18,6 +18,8 @@ export interface Source {
   readonly workspace: Workspace;
   /** Outside the project, and part of the config. */
   readonly ownFolder?: string;
+  /** For a branch's checkout, the user's own folder, where the personal layer's files are. */
+  readonly project?: StandIn["project"];
   /** Absent if no personal layer lies over the config. */
   readonly settings?: Settings;
   readonly needsImage: boolean;
@@ -28,6 +30,16 @@ export interface Source {
   readonly document: unknown;
   session(inherited?: Value[], containerEnv?: Record<string, string>): Session;
   blueprint(inherited?: Value[], projectName?: string): Promise<Blueprint>;
+}
+
+/** How a branch's checkout stands in for the project's folder. */
+export interface StandIn {
+  /** Given, not looked for: a container can move or remove the `.git` that marks it. */
+  root: string;
+  project: { folder: string; root: string };
+  /** For its Compose project, whatever the files say. */
+  projectName: string;
+  reshape(blueprint: Blueprint): Promise<Blueprint>;
 }
 
 /** What to run. Paths are absolute. */

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { UpOptions } from "../../berths/api.ts";
+import type { Berth, UpOptions } from "../../berths/api.ts";
 import type { Change } from "../../berths/changes.ts";
 import type { Sharing } from "../../daemon/protocol.ts";
 import { replaceFrom } from "../ask.ts";
@@ -34,13 +34,18 @@ const SHARED = {
   browser: "your browser",
 };
 
-export function declareUpFlags(command: Command): Command {
-  declareImageFlags(declareAdditions(declareSelection(command)));
+/** What any new berth can be told. */
+export function declareMakingFlags(command: Command, withName = true): Command {
+  declareImageFlags(declareAdditions(declareSelection(command, withName)));
   for (const [flag, what] of Object.entries(SHARED)) {
     command.addOption(command.createOption(`--${flag}`).hideHelp());
     command.option(`--no-${flag}`, `keep ${what} from the berth, until --${flag}`);
   }
-  return command
+  return command;
+}
+
+export function declareUpFlags(command: Command): Command {
+  return declareMakingFlags(command)
     .option("--fresh", "replace the container, and keep its volumes")
     .option("-y, --yes", "replace the containers whose config has changed, without asking")
     .option(...DRY_RUN_FLAG);
@@ -81,6 +86,10 @@ export async function run(flags: UpFlags, invocation: Invocation): Promise<undef
   });
   await finishInBackground(berth, invocation);
   await noteRecent(berth.hostFolder, invocation);
+  return reportUp(berth, changes, invocation);
+}
+
+export async function reportUp(berth: Berth, changes: Change[], invocation: Invocation): Promise<undefined> {
   const forwards = await berth.ports.list();
   return invocation.report({ ...berth.toJSON(), changes, forwards }, () =>
     [summary(berth), ...forwards.map((forward) => `  ${forwardLine(forward, berth)}`)].join("\n"),

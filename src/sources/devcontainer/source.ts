@@ -44,7 +44,7 @@ function oddities(config: Value, host: Host): Warning[] {
 }
 
 export function devcontainerSource(input: DevcontainerInput): Source {
-  const { configFile, hostFolder, identity, request, host, user } = input;
+  const { configFile, hostFolder, identity, request, host, user, standIn } = input;
   const known: Variables = {
     localEnv: (name) => host.env(name),
     localWorkspaceFolder: hostFolder,
@@ -58,7 +58,14 @@ export function devcontainerSource(input: DevcontainerInput): Source {
     local,
     settings,
   } = overlaid(input, { host, variables: known, configFolder });
-  const usual = placeWorkspace(document, hostFolder, request.selection.mountGitRoot ?? true, known, host);
+  const usual = placeWorkspace(
+    document,
+    hostFolder,
+    request.selection.mountGitRoot ?? true,
+    known,
+    host,
+    standIn?.root,
+  );
   const placement = settings?.get("same_path")
     ? atSamePath(usual, document, settings.origin("same_path"), host)
     : usual;
@@ -93,6 +100,7 @@ export function devcontainerSource(input: DevcontainerInput): Source {
     configFile,
     identity,
     ownFolder: supplement.folder,
+    project: standIn?.project,
     workspace: {
       hostFolder,
       root: placement.root,
@@ -108,10 +116,19 @@ export function devcontainerSource(input: DevcontainerInput): Source {
       return config.toJSON();
     },
     session,
-    async blueprint(inherited = [], projectName = supplement.projectName) {
+    async blueprint(inherited = [], projectName = standIn?.projectName ?? supplement.projectName) {
       const { readBlueprint } = await import("./blueprint.ts");
       const layering = settings &&
-        user && { settings, userFolder: user.folders.config, hostFolder, host, variables, hasImage: needsImage, warn };
+        user && {
+          settings,
+          userFolder: user.folders.config,
+          hostFolder,
+          projectFolder: standIn?.project.folder,
+          host,
+          variables,
+          hasImage: needsImage,
+          warn,
+        };
       const layer =
         layering && (await import("../personal/layer.ts")).readPersonalLayer(document, local, configFolder, layering);
       const all = entries(inherited);
@@ -133,7 +150,8 @@ export function devcontainerSource(input: DevcontainerInput): Source {
       const metadata = label([pick(shared, METADATA_KEYS)]);
       const personal = layer && { ...layer.extras, metadata: label(ownEntries) };
       const blueprint = { ...made, session: session(inherited), metadata, personal };
-      return supplement.reshape?.(blueprint) ?? blueprint;
+      const reshaped = supplement.reshape?.(blueprint) ?? blueprint;
+      return standIn ? standIn.reshape(reshaped) : reshaped;
     },
   };
 }

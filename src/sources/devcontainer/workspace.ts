@@ -27,8 +27,8 @@ export function placeWorkspace(
   mountGitRoot: boolean,
   variables: Variables,
   host: Host,
+  root = findGitRoot(hostFolder, host) ?? hostFolder,
 ): Placement {
-  const root = findGitRoot(hostFolder, host) ?? hostFolder;
   const source = mountGitRoot ? root : hostFolder;
   const defaultMount = { type: "bind", source, target: posix.join("/workspaces", basename(source)) } as const;
   const usualFolder = posix.join(defaultMount.target, relative(source, hostFolder));

@@ -26,6 +26,8 @@ export interface LayerContext {
   /** The folder that holds config.toml. */
   userFolder: string;
   hostFolder: string;
+  /** Where `.berth.env` is, if that is not the host folder. */
+  projectFolder?: string;
   host: Host;
   variables: Variables;
   /** False on the host's own system. */
@@ -77,7 +79,7 @@ export function settingLayers(layer: LayerName, context: LayerContext): Layer[] 
   };
   const usual: Partial<Record<LayerName, string>> = {
     user: join(context.userFolder, "env"),
-    project: join(context.hostFolder, ".berth.env"),
+    project: join(context.projectFolder ?? context.hostFolder, ".berth.env"),
   };
   const usualFile = usual[layer];
   return [

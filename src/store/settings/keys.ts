@@ -2,7 +2,19 @@ import { REBUILD_POLICIES } from "../../blueprint/personal.ts";
 import { didYouMean } from "../../blueprint/suggest.ts";
 import { type BerthError, invalid, type Origin } from "../../errors.ts";
 import { RUNTIME_NAMES } from "../../runtime/runtime.ts";
-import { choice, fragment, growingListOf, type Kind, listOf, onOrOff, path, tableOf, text, word } from "./kinds.ts";
+import {
+  choice,
+  fragment,
+  growingListOf,
+  type Kind,
+  listOf,
+  onOrOff,
+  path,
+  port,
+  tableOf,
+  text,
+  word,
+} from "./kinds.ts";
 
 /**
  * What a project's .berth.toml may do with a key: nothing, only turn it off, or set it. What it sets is still checked
@@ -60,6 +72,13 @@ export const SETTINGS = {
   "editor.command": setting(text, undefined, "none", "The editor that `berth open` starts."),
   "editor.behavior": setting(choice(["detect", "force-container", "force-classic"]), "detect", "none", "Whether the editor opens a folder in its berth or on the host."),
   "editor.args": setting(listOf(word), [], "none", "Arguments for the editor."),
+  "branch.copy": setting(listOf(text), [".env", ".env.local", ".env.*.local", ".devcontainer/.env", ".devcontainer/*.env"], "set", "Ignored files that a new branch gets a copy of, as globs."),
+  "branch.port": setting(port, undefined, "set", "The host port in a branch's URL. Unset, the first that the config publishes or forwards."),
+  "branch.url_variables": setting(listOf(text), ["APP_URL"], "set", "The variables in a branch's copy of .env that are set to its URL."),
+  "branch.on_create": setting(text, undefined, "set", "A shell command to run on the host once a new branch is up."),
+  "branch.on_remove": setting(text, undefined, "set", "A shell command to run on the host when a branch is removed."),
+  "branch.caches": setting(onOrOff, true, "off", "Share package managers' download caches among a project's branches."),
+  "branch.dependencies": setting(onOrOff, true, "off", "Give a new branch a copy of what an earlier one installed from the same lockfile."),
   features: setting(tableOf(feature), {}, "set", "Features to add to every berth, with their options."),
   mounts: setting(growingListOf(mount), [], "set", "Mounts to add, as --mount takes them."),
   devices: setting(growingListOf(text), [], "set", "Devices to pass in, as --device takes them."),

@@ -55,6 +55,17 @@ export const path: Kind<string> = {
   read: (value, anchor) => expandPath(text.read(value, anchor), anchor),
 };
 
+export const port: Kind<number> = {
+  name: "port",
+  schema: { type: "integer", minimum: 1, maximum: 65535 },
+  read(value) {
+    const number = Number(value.text());
+    if (Number.isInteger(number) && number >= 1 && number <= 65535) return number;
+    throw value.mismatch("a port", "Use a number from 1 to 65535.");
+  },
+  fromText: (given) => (/^\d+$/.test(given) ? Number(given) : given),
+};
+
 export function choice<const T extends string>(choices: readonly T[]): Kind<T> {
   return {
     name: choices.join(" | "),

@@ -1,0 +1,205 @@
+// Makes a branch's berth. `fork` and `import` come here too, with a third argument:
+//
+//   newBranch(context, { name, path, trust, onEvent }, {
+//     checkout: { branch, base, baseCommit },   // the rest is filled in
+//     fill: async (folder) => { … },            // writes the git root into this empty folder
+//     from: original,                           // an Observed whose project, flags and config are taken over
+//     images: { db: "localhost/…" },            // by service: run as they are, with no pull, Feature or build
+//     inherited: original.main.main.inherited,  // how many entries of the main image's metadata are not the config's
+//     onCreated: async (service, id) => { … },  // each container, and all its volumes, exist and have not started
+//   })
+//
+// `onCreated` is the place to fill volumes, by their target in the container, and to write the main container's
+// `ContainerRecords.progress`, so that hooks which have run do not run again.
+
+import { mkdirSync } from "node:fs";
+import { basename, dirname, join, relative } from "node:path";
+import { DEFAULT_NAME, slug } from "../../blueprint/names.ts";
+import { isInside } from "../../blueprint/paths.ts";
+import { BerthError } from "../../errors.ts";
+import type { BerthEvent } from "../../events.ts";
+import { findConfigs, nameForConfig } from "../../sources/devcontainer/discover.ts";
+import { findGitRoot } from "../../sources/repository.ts";
+import type { Request } from "../../sources/source.ts";
+import { makePrivateFolder } from "../../store/files.ts";
+import type { Checkout } from "../../workspace/checkout.ts";
+import { Git } from "../../workspace/clone/git.ts";
+import { findStart } from "../../workspace/clone/start.ts";
+import type { Making, NewOptions } from "../api.ts";
+import type { Context } from "../context.ts";
+import { berthId, fullName } from "../labels.ts";
+import { findPlace, type Place } from "../locate.ts";
+import { nothingYet, type Observed, observeAgain } from "../observe.ts";
+import { choose, flagsOf, selectsAnything } from "../project.ts";
+import { projectName } from "../project-names.ts";
+import { withBerthLock } from "../records.ts";
+import { usesGuest } from "../switches.ts";
+import { nameProject, up } from "../up.ts";
+import { clearCheckout, removeCheckout } from "./checkout.ts";
+import { type Fill, fillCheckout } from "./fill.ts";
+import { type BranchRecord, type Filling, holderOf, recordOf } from "./record.ts";
+
+/** A checkout, images and data that the caller has, in place of a clone of the user's repository. */
+export interface Provided extends Making {
+  checkout: Omit<Checkout, "kind" | "folder" | "volume">;
+  fill: Fill;
+  from?: Observed;
+}
+
+function berthNameOf({ host }: Context, folder: string, branch: string): string {
+  const name = slug(branch, "");
+  const taken = [DEFAULT_NAME, ...findConfigs(folder, host).map((file) => nameForConfig(folder, file))];
+  if (name && !taken.includes(name)) return name;
+  const why = name ? `"${name}" is the name of the folder's own berth` : `"${branch}" gives no name for a berth`;
+  throw new BerthError("usage", why, { hint: "Choose another, with letters or digits in it, such as fix/login." });
+}
+
+/** The same request, of another copy of the project. */
+function moved(request: Request, from: string, to: string): Request {
+  const move = (path: string) => (isInside(from, path) ? join(to, relative(from, path)) : path);
+  const { config, dockerfile } = request.selection;
+  const selection = {
+    ...request.selection,
+    config: config && move(config),
+    dockerfile: dockerfile && move(dockerfile),
+  };
+  return { ...request, selection, fallback: undefined };
+}
+
+/** What `up` would run in the project's folder. Flags that add to the main berth, such as its ports, stay its own. */
+async function requestOf(context: Context, place: Place, options: NewOptions): Promise<Request> {
+  const berths = place.berths.filter(({ branch }) => !branch);
+  const isOne = berths.length <= 1 || berths.some(({ name }) => name === DEFAULT_NAME || name === place.last);
+  const asked = { ...options, name: undefined };
+  const { request, reason } = await choose(context, { ...place, berths: isOne ? berths : [] }, asked);
+  const config = reason === "own" ? undefined : request.selection.config;
+  return { selection: { ...request.selection, config, idLabels: undefined }, ...flagsOf(context, asked) };
+}
+
+async function originOf(
+  context: Context,
+  repository: string | undefined,
+  options: NewOptions,
+): Promise<{ checkout: Provided["checkout"]; filling: Filling }> {
+  const { name: branch, from, withChanges, signal } = options;
+  if (!repository) {
+    throw new BerthError("usage", `${context.host.realPath(options.path ?? context.cwd)} is not in a git repository`, {
+      hint: "Run `git init` and commit, or use `berth up --name` for a second berth on the same files.",
+    });
+  }
+  const { commit, upstream, ...base } = await findStart(
+    new Git(repository, { env: context.env, signal }),
+    branch,
+    from,
+  );
+  return { checkout: { branch, ...base }, filling: { commit, upstream, withChanges } };
+}
+
+/** All that `new` decides before it writes anything. */
+export async function draftRecord(
+  context: Context,
+  options: NewOptions,
+  provided?: Provided,
+): Promise<{ record: BranchRecord; place: Place }> {
+  const original = provided?.from;
+  const place = await findPlace(
+    context,
+    original?.folder ?? options.path ?? ".",
+    Boolean(original) || selectsAnything(options),
+  );
+  const { folder } = place;
+  const name = berthNameOf(context, folder, options.name);
+  const repository = findGitRoot(folder, context.host);
+  const { checkout, filling } = provided ? { ...provided, filling: {} } : await originOf(context, repository, options);
+  const top = repository ?? folder;
+  const root = join(holderOf(context, { folder, name }), basename(top));
+  const made = original && (original.main?.main.request ?? recordOf(context, original).read()?.request);
+  const request = made
+    ? moved(made, original.branch?.root ?? top, root)
+    : moved(await requestOf(context, place, options), top, root);
+  const branch = {
+    checkout: {
+      repository,
+      ...checkout,
+      kind: options.worktree ? ("worktree" as const) : ("clone" as const),
+      folder: root,
+      volume: undefined,
+      note: options.note ?? checkout.note,
+    },
+    root,
+    folder: join(root, relative(top, folder)),
+    onlyTracked: options.onlyTracked ?? original?.branch?.onlyTracked,
+  };
+  const project = place.berths[0]?.project ?? projectName(context, folder);
+  return {
+    record: { id: berthId(context.scope, folder, name), name, folder, project, branch, request, filling },
+    place,
+  };
+}
+
+export function refuseIfTaken(context: Context, berth: Observed, others: Observed[]): void {
+  const record = recordOf(context, berth).read();
+  const isTaken = record ? !record.filling : context.host.kind(holderOf(context, berth)) !== undefined;
+  if (!isTaken && !others.some(({ id, members }) => id === berth.id && members.size > 0)) return;
+  const name = fullName(berth);
+  throw new BerthError("conflict", `There is a berth named ${name} already`, {
+    hint: `\`berth up ${name}\` starts it, and \`berth rm ${name}\` removes it.`,
+  });
+}
+
+/** Records, fills and starts a branch. If that fails before anything has run in the checkout, nothing is left. */
+export async function makeBranch(
+  context: Context,
+  draft: BranchRecord,
+  options: Omit<NewOptions, "name">,
+  { fill, ...making }: Making & { fill?: Fill } = {},
+): ReturnType<typeof up> {
+  const [runtime = await context.runtimes.local()] = await context.runtimes.all();
+  let berth = nothingYet(draft, runtime);
+  // The daemon starts while git works. If it cannot, its first real call says so.
+  if (usesGuest(context)) context.daemon.call("status", null).catch(() => {});
+  const discard = () => removeCheckout(context, berth, { onEvent: options.onEvent });
+  await withBerthLock(context, berth, options, async () => {
+    refuseIfTaken(context, berth, [await observeAgain(context, berth)]);
+    await nameProject(context, berth);
+    await clearCheckout(context, berth, options);
+    const record = { ...draft, project: berth.project, runtime: runtime.name };
+    recordOf(context, berth).write(record);
+    try {
+      makePrivateFolder(dirname(record.branch.root));
+      if (fill) mkdirSync(record.branch.root);
+      berth = nothingYet(await fillCheckout(context, record, options, fill), runtime);
+    } catch (error) {
+      await discard();
+      throw error;
+    }
+  });
+
+  let hasStarted = false;
+  const onEvent = (event: BerthEvent) => {
+    hasStarted ||= event.type === "step" && /^(start:|wait$)/.test(event.step);
+    options.onEvent?.(event);
+  };
+  const { trust, pull, noCache, lockfile, wait, share, signal, throwaway } = options;
+  const how = { trust, pull, noCache, lockfile, wait, share, signal, throwaway, onEvent, making, name: berth.name };
+  try {
+    return await up(context, how, { folder: berth.folder, alias: berth.folder, berths: [berth] }, !throwaway);
+  } catch (error) {
+    await withBerthLock(context, berth, {}, async () => {
+      if (!hasStarted && (await observeAgain(context, berth)).members.size === 0) return discard();
+      const hint = `\`berth up ${fullName(berth)}\` tries again, and \`berth rm ${fullName(berth)}\` removes it.`;
+      onEvent({
+        type: "warning",
+        message: `The checkout of ${fullName(berth)} is kept, in ${draft.branch.root}`,
+        hint,
+      });
+    });
+    throw error;
+  }
+}
+
+export async function newBranch(context: Context, options: NewOptions, provided?: Provided): ReturnType<typeof up> {
+  const { record } = await draftRecord(context, options, provided);
+  const { fill, images, inherited, onCreated } = provided ?? {};
+  return makeBranch(context, record, options, { fill, images, inherited, onCreated });
+}

@@ -1,0 +1,85 @@
+import { mkdir, rm } from "node:fs/promises";
+import { dirname, join, resolve } from "node:path";
+import type { Task } from "../../events.ts";
+import { Git, together } from "./git.ts";
+import { fillLargeFiles, WITHOUT_LFS } from "./lfs.ts";
+import { cloneFile, copyObjects, lendersOf, unlessMissing } from "./objects.ts";
+import type { Start } from "./start.ts";
+import { fillSubmodules } from "./submodules.ts";
+
+export interface CloneRequest extends Start {
+  branch: string;
+  /** Only what the branch's history holds: no stash, no other branch, and no login in `origin`'s URL. */
+  onlyTracked?: boolean;
+}
+
+/** One worker for each core, once there are enough files to be worth it. */
+export const PARALLEL_CHECKOUT = ["-c", "checkout.workers=0"];
+
+function withoutLogin(url: string): string {
+  return url.replace(/^(https?:\/\/)[^/]*@/, "$1");
+}
+
+/** Gives the clone the user's `origin`, with the branches that they last fetched from it. */
+async function copyOrigin(source: Git, clone: Git, { branch, upstream, onlyTracked }: CloneRequest): Promise<void> {
+  const settings = await source.ask("config", "-z", "--get-regexp", "^remote\\.origin\\.");
+  if (!settings) return;
+  for (const entry of settings.split("\0")) {
+    const [, key, value] =
+      /^(remote\.origin\.(?:url|pushurl|fetch|promisor|partialclonefilter))\n(.*)/s.exec(entry) ?? [];
+    if (!key || !value) continue;
+    const located = /url$/.test(key) && value.startsWith(".") ? resolve(source.folder, value) : value;
+    await clone.run("config", "--add", key, onlyTracked ? withoutLogin(located) : located);
+  }
+  if (onlyTracked) return;
+  const format = "--format=%(if)%(symref)%(then)%(else)create %(refname) %(objectname)%(end)";
+  const refs = (await source.run("for-each-ref", format, "refs/remotes/origin")).split("\n").filter(Boolean);
+  if (refs.length > 0) await clone.bytes(["update-ref", "--stdin"], `${refs.join("\n")}\n`);
+  if (!upstream) return;
+  await clone.run("config", `branch.${branch}.remote`, "origin");
+  await clone.run("config", `branch.${branch}.merge`, `refs/heads/${branch}`);
+}
+
+/** Makes a clone independent of the stores that it borrows from. */
+async function takeObjects(objects: string): Promise<void> {
+  for (const lender of await lendersOf(objects)) while (!(await copyObjects(lender, objects)));
+}
+
+async function fetchHistory(source: Git, clone: Git, { commit, base, baseCommit }: CloneRequest): Promise<void> {
+  await mkdir(clone.folder);
+  const format = await source.run("rev-parse", "--show-object-format");
+  await clone.run("init", "--quiet", "--template=", `--object-format=${format}`);
+  await clone.run("remote", "add", "host", source.folder);
+  const wanted = [commit, ...(base ? [`${baseCommit}:refs/remotes/host/${base}`] : [])];
+  await clone.run("fetch", "--quiet", "--update-shallow", "--no-recurse-submodules", "--no-auto-gc", "host", ...wanted);
+}
+
+/**
+ * Clones the user's repository to `folder`, which must not exist. The clone borrows the objects only while its own
+ * copies are being made, which is while its files are checked out.
+ */
+export async function makeClone(source: Git, folder: string, request: CloneRequest, task: Task): Promise<void> {
+  const { branch, commit, onlyTracked } = request;
+  const clone = new Git(folder, source.call);
+  const objects = join(folder, ".git/objects");
+  await mkdir(dirname(folder), { recursive: true });
+  const borrow = ["clone", "--quiet", "--shared", "--no-checkout", "--template=", "--origin=host", "--"];
+  const [gitFolder] = await Promise.all([
+    source.run("rev-parse", "--git-common-dir").then((path) => resolve(source.folder, path)),
+    onlyTracked ? fetchHistory(source, clone, request) : source.run(...borrow, source.folder, folder),
+  ]);
+  await together(...["info", "hooks"].map((name) => mkdir(join(folder, ".git", name), { recursive: true })));
+  const checkOut = async () => {
+    // A partial clone fetches from `origin` what the checkout lacks.
+    await copyOrigin(source, clone, request);
+    await clone.run(...PARALLEL_CHECKOUT, ...WITHOUT_LFS, "checkout", "--quiet", "--force", "-B", branch, commit, "--");
+  };
+  await together(
+    checkOut(),
+    takeObjects(objects),
+    cloneFile(join(gitFolder, "info/exclude"), join(folder, ".git/info/exclude")).catch(unlessMissing),
+  );
+  await rm(join(objects, "info/alternates"), { force: true });
+  await fillLargeFiles(gitFolder, clone, task);
+  await fillSubmodules(source, clone, task);
+}
