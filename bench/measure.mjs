@@ -1,5 +1,9 @@
 import { spawn } from "node:child_process";
 import { readFileSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+
+/** What a run leaves the engine to tidy up must not count against the next. */
+const SETTLE_MS = 250;
 
 /** Resolves with the output. A benchmark of a failure would mean nothing, so that throws. */
 export function run([file, ...args], options) {
@@ -22,6 +26,7 @@ export async function race(rounds, ...sides) {
   for (let round = 0; round <= rounds; round++) {
     for (const [index, side] of sides.entries()) {
       const { work, after } = typeof side === "function" ? { work: side } : side;
+      await sleep(SETTLE_MS);
       const start = performance.now();
       await work();
       if (round > 0) times[index].push(performance.now() - start);

@@ -54,11 +54,11 @@ function requireLazily(name: string): unknown {
 }
 
 /** Runs a bundle beside this file, and returns its exports. Its first line names the build. */
-export function runBundle(bundle: string, command: string | undefined): unknown {
+export function runBundle(bundle: string, command: string): unknown {
   const filename = join(__dirname, bundle);
   const source = readFileSync(filename, "latin1");
   const build = `${/^\/\/ (\w+)/.exec(source)?.[1]}-${process.version}-${process.arch}-`;
-  const name = command && folder.startsWith("/") ? `${build}${basename(bundle, ".js")}-${command}` : undefined;
+  const name = folder.startsWith("/") ? `${build}${basename(bundle, ".js")}-${command}` : undefined;
   const cachedData = name ? load(name) : undefined;
   const script = new Script(source, { filename, cachedData });
   if (name && (!cachedData || script.cachedDataRejected)) {

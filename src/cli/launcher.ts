@@ -3,11 +3,7 @@ import { runBundle } from "./bundles.ts";
 import type { quickExec } from "./quick.ts";
 
 const words = process.argv.slice(2);
-const runAll = () =>
-  void runBundle(
-    "main.js",
-    words.find((word) => /^[a-z][a-z-]{0,20}$/.test(word)),
-  );
+const runAll = () => void runBundle("main.js", words.find((word) => /^[a-z][a-z-]{0,20}$/.test(word)) ?? "help");
 const dashes = words.indexOf("--");
 const isPlainExec = words[0] === "exec" && (dashes === 1 || (dashes === 2 && !words[1]?.startsWith("-")));
 
