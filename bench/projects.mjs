@@ -6,7 +6,7 @@ import { run } from "./measure.mjs";
 
 const inProject = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
 export const BERTH = [process.execPath, inProject("dist/cli/berth.js")];
-const REFERENCE = [process.execPath, inProject("node_modules/@devcontainers/cli/devcontainer.js")];
+export const REFERENCE = [process.execPath, inProject("node_modules/@devcontainers/cli/devcontainer.js")];
 export const IMAGE = "lab/debian";
 
 export const root = realpathSync(mkdtempSync(join(tmpdir(), "berth-bench-")));

@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs";
 import { cpus } from "node:os";
 import { join } from "node:path";
 import { connect } from "../dist/lib/index.js";
+import { branches } from "./branches.mjs";
 import { memoryOf, memoryRow, race, ratioRow, run } from "./measure.mjs";
 import { BERTH, COMPOSE, cleanUp, env, FEATURES, IMAGE, PLAIN, project, root } from "./projects.mjs";
 
@@ -117,6 +118,7 @@ const PARTS = {
   new: () => newContainers("`up`, new container, one hook", PLAIN, 7),
   features: () => newContainers("`up`, new container, three Features built", FEATURES, 7),
   compose: () => newContainers("`up`, three Compose services", COMPOSE, 7),
+  branches,
   streams,
   memory: atRest,
 };

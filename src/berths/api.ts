@@ -40,7 +40,7 @@ export interface Interop {
 
 /** Which project, which of its berths, and what to add to its config. A berth remembers all but `path` and `name`. */
 export interface ProjectOptions extends CallOptions {
-  /** The project's folder, or one inside it. By default the current one. */
+  /** The project's folder, or one inside it. By default the current one. `up` also takes a berth's name or a git URL. */
   path?: string;
   name?: string;
   /** A devcontainer.json, the name of a folder in `.devcontainer`, or `false` to do without one. */
@@ -89,6 +89,8 @@ export interface ImageOptions {
 export interface UpOptions extends ProjectOptions, ImageOptions {
   /** Replace the main container, and any other whose config has changed. Volumes are kept. */
   fresh?: boolean;
+  /** Replace every container, and start the berth's own volumes afresh. The project's files stay. */
+  reset?: boolean;
   /** Whether to replace the containers whose config has changed. By default they are kept, with a warning. */
   replace?: boolean | ((changes: Change[]) => Promise<boolean>);
   /** With `ready`, hooks after the config's `waitFor` are left for `finishSetup`. By default `all`. */

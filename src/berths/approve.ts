@@ -3,6 +3,7 @@ import { blueprintReaches, hookReaches, type Reach } from "../sandbox/reach.ts";
 import { watchHost } from "../sandbox/watched-host.ts";
 import { Approvals } from "../store/approvals.ts";
 import type { TrustOptions, TrustReport } from "./api.ts";
+import { branchHookReaches } from "./branches/host-hooks.ts";
 import type { Context } from "./context.ts";
 import { foreseeReaches } from "./initialize.ts";
 import { startJob } from "./job.ts";
@@ -19,7 +20,12 @@ async function reachesOfConfig(context: Context, options: TrustOptions): Promise
   const fromServices = blueprintReaches(blueprint, Object.keys(blueprint.services), bounds);
   return {
     folder,
-    reaches: [...hookReaches(source.hostHooks, folder, context.host), ...fromServices, ...watched.reaches(bounds)],
+    reaches: [
+      ...hookReaches(source.hostHooks, folder, context.host),
+      ...fromServices,
+      ...watched.reaches(bounds),
+      ...branchHookReaches(context, folder),
+    ],
   };
 }
 
@@ -35,7 +41,7 @@ async function findReaches(context: Context, options: TrustOptions): Promise<{ f
     const job = await startJob(context, options);
     const { reaches, skipped } = await foreseeReaches(job, options.dryRun ?? false);
     if (skipped) partial(skipped);
-    return { folder: job.berth.folder, reaches };
+    return { folder: job.berth.folder, reaches: [...reaches, ...branchHookReaches(context, job.berth.folder)] };
   } catch (error) {
     if (!(error instanceof BerthError && hasCode(error, "runtime_unavailable"))) throw error;
     partial(error);

@@ -1,6 +1,6 @@
 import type { CallOptions } from "../events.ts";
 import { livingOwners } from "../store/lock.ts";
-import type { Berth, Client, NewOptions, OpenOptions, UpOptions } from "./api.ts";
+import type { Berth, Client, NewOptions, OpenOptions, UpOptions, UpPlan } from "./api.ts";
 import { berthHandle } from "./berth.ts";
 import { type ConnectOptions, type Context, createContext } from "./context.ts";
 import { guarded } from "./failures.ts";
@@ -12,10 +12,21 @@ import { hasHooks, pendingStages, readyStage } from "./stages.ts";
 
 // Each operation is loaded when it is called, so that running a command pays for nothing else.
 
+async function namesRemote({ path }: UpOptions): Promise<boolean> {
+  return path?.includes(":") ? (await import("../workspace/clone/url.ts")).isGitUrl(path) : false;
+}
+
 async function up(context: Context, options: UpOptions): Promise<Berth> {
-  if (options.throwaway) return (await import("./throwaway.ts")).upThrowaway(context, options);
-  const { berth, main, attached } = await (await import("./up.ts")).up(context, options);
+  const isRemote = await namesRemote(options);
+  if (options.throwaway && !isRemote) return (await import("./throwaway.ts")).upThrowaway(context, options);
+  const bringUp = isRemote ? (await import("./branches/remote.ts")).upRemote : (await import("./up.ts")).up;
+  const { berth, main, attached } = await bringUp(context, options);
   return berthHandle(context, berth, main, attached);
+}
+
+async function plan(context: Context, options: UpOptions): Promise<UpPlan> {
+  if (await namesRemote(options)) return (await import("./branches/remote.ts")).planRemote(context, options);
+  return (await import("./dry-run.ts")).planUp(context, options);
 }
 
 async function newBranch(context: Context, options: NewOptions): Promise<Berth> {
@@ -91,7 +102,7 @@ export function clientFor(context: Context): Client {
   return {
     up: (options = {}) => guarded(options, () => up(context, options)),
     new: (options) => guarded(options, () => newBranch(context, options)),
-    plan: (options = {}) => guarded(options, async () => (await import("./dry-run.ts")).planUp(context, options)),
+    plan: (options = {}) => guarded(options, () => plan(context, options)),
     get: (berth) => get(context, berth),
     open: (berth, options = {}) => guarded(options, () => open(context, berth, options)),
     list: (options = {}) => guarded(options, () => list(context, options)),

@@ -85,6 +85,7 @@ export async function complete(
     merged = await withInherited();
   }
   merged = withHomeVolume(withProvidedImages(merged, options.making), context, job.berth, remoteUserOf(merged, survey));
+  if (job.berth.branch) merged = (await import("./branches/caches.ts")).withCaches(job, merged, survey);
   job.showWarnings();
   checkCapabilities(merged, services, runtime);
   const bounds = boundsOf(context, source);

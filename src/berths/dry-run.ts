@@ -7,10 +7,13 @@ import type { Context } from "./context.ts";
 import { describeHook } from "./hook-runner.ts";
 import { type Job, startJob } from "./job.ts";
 import { fullName } from "./labels.ts";
+import type { Place } from "./locate.ts";
 import { openMain } from "./main-container.ts";
+import { nothingYet } from "./observe.ts";
 import { furnishingSteps } from "./personal/furnish.ts";
 import { underRebuildPolicy } from "./personal/rebuild.ts";
 import { checkSources, preparePlan } from "./prepare.ts";
+import { resetSteps } from "./reset.ts";
 import { pendingStages } from "./stages.ts";
 import { summarize } from "./steps.ts";
 
@@ -57,8 +60,10 @@ async function planContainers(job: Job): Promise<Pick<UpPlan, "steps" | "changes
 }
 
 /** The steps that `up` would take, from the same planner. No one is asked anything. */
-export async function planUp(context: Context, options: UpOptions): Promise<UpPlan> {
-  const job = underRebuildPolicy(await startJob(context, { ...options, replace: options.replace === true }));
+export async function planUp(context: Context, options: UpOptions, place?: Place): Promise<UpPlan> {
+  const job = underRebuildPolicy(await startJob(context, { ...options, replace: options.replace === true }, place));
+  const removals = options.reset ? (await resetSteps(job.berth)).map(summarize) : [];
+  if (options.reset) job.berth = nothingYet(job.berth, job.berth.runtime);
   const { hostHooks } = job.source;
   const rest = await planContainers(job).catch((error: unknown) => {
     if (!(error instanceof BerthError && hasCode(error, "config_missing")) || hostHooks.length === 0) throw error;
@@ -69,7 +74,7 @@ export async function planUp(context: Context, options: UpOptions): Promise<UpPl
   return {
     name: fullName(job.berth),
     runtime: job.berth.runtime.name,
-    steps: [...hookSteps(hostHooks), ...rest.steps],
+    steps: [...hookSteps(hostHooks), ...removals, ...rest.steps],
     changes: rest.changes,
     reaches: job.gate.unapproved([...hostHookReaches(job), ...rest.reaches]),
   };

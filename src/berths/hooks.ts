@@ -1,6 +1,6 @@
 import { appendFileSync, statSync } from "node:fs";
 import { dirname } from "node:path";
-import { isCreateStage, type Stage } from "../blueprint/session.ts";
+import { type HookCommand, isCreateStage, type Stage } from "../blueprint/session.ts";
 import { hasCode, messageOf } from "../errors.ts";
 import type { CallOptions } from "../events.ts";
 import { makePrivateFolder } from "../store/files.ts";
@@ -20,6 +20,8 @@ export interface SetUp extends CallOptions {
   /** What this very call did to the container. Markers for that cannot exist yet. */
   just?: "created" | "started";
   onReady?(): void;
+  /** What to run in place of a command. */
+  adapt?(command: HookCommand): HookCommand;
 }
 
 function logWriter({ records }: MainContainer): (text: string) => void {
@@ -44,9 +46,11 @@ async function runStage(
   interior: Interior,
   stage: Stage,
   once: boolean,
-  call: CallOptions,
+  { adapt = (same) => same, ...call }: SetUp,
 ): Promise<void> {
-  const hooks = main.session.hooks.filter((hook) => hook.stage === stage);
+  const hooks = main.session.hooks
+    .filter((hook) => hook.stage === stage)
+    .map((hook) => ({ ...hook, commands: hook.commands.map(adapt) }));
   const ids = commandIds(
     stage,
     hooks.flatMap((hook) => hook.commands),

@@ -10,7 +10,7 @@ import { type Followed, follow } from "./output.ts";
 /** How long output is still read after a command has ended: what it left in the background holds its pipes open. */
 const LINGER_MS = 200;
 
-function startOnHost([program = "", ...args]: string[], cwd: string, { env }: Context): Followed {
+export function startOnHost([program = "", ...args]: string[], cwd: string, { env }: Context): Followed {
   // It stays in the caller's process group, so that sudo and ssh can still ask on the terminal.
   const child = spawn(program, args, { cwd, env, stdio: ["ignore", "pipe", "pipe"] });
   const exitCode = new Promise<number>((resolve) => {

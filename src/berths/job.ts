@@ -118,7 +118,7 @@ export async function startJob(base: Context, options: UpOptions, known?: Place)
   const choice = await choose(context, place, options, () => hasImages(context));
   const { name, request, existing } = choice;
   const { source, detected } = await sourceFor(context, folder, choice, options);
-  if (!existing) announce(base, folder, choice, detected, options);
+  if (!existing?.members.size) announce(base, source.workspace.hostFolder, choice, detected, options);
   source.session();
   const runtime = await chooseRuntime(context, source, existing?.members.size ? existing : undefined, options);
   const identity = {

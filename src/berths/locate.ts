@@ -88,10 +88,10 @@ function ambiguous(what: string, berths: Observed[]): BerthError {
   });
 }
 
-/** The berth that a folder stands for: its only one, else the one chosen last, else its default one. Never a branch. */
+/** The berth that a folder stands for: its only one, else the one chosen last, else its default one. A branch must be named. */
 export function berthOfFolder({ folder, berths, last, within }: Omit<Place, "alias">): Observed | undefined {
   if (within) return berths.find(({ name }) => name === within);
-  const lasting = berths.filter((berth) => !berth.main?.main.owner && !berth.branch);
+  const lasting = berths.filter((berth) => !berth.main?.main.owner && (!berth.branch || berth.branch.checkout.volume));
   const chosen = lasting.find(({ name }) => name === last) ?? lasting.find(({ name }) => name === DEFAULT_NAME);
   if (chosen || lasting.length <= 1) return chosen ?? lasting[0];
   throw ambiguous(folder, lasting);
@@ -139,10 +139,14 @@ async function branchNamed(context: Context, reference: string): Promise<Observe
 
 /** As `findPlace`, but the word may also be the name of a berth. A folder of that name gives way only to a branch. */
 export async function findPlaceOrBerth(context: Context, reference: string, exact: boolean): Promise<Place> {
-  const named = await (isPath(reference) ? branchNamed : berthNamed)(context, reference);
-  const isFolder = context.host.kind(resolve(context.cwd, reference)) === "folder";
-  const isMeant = named && (!isFolder || (named.branch && isInside(named.folder, context.host.realPath(context.cwd))));
-  if (!isMeant) return findPlace(context, reference, exact);
+  const { host, cwd } = context;
+  const isBranchHere = ({ name, folder, branch }: Observed) =>
+    branch && name === reference && isInside(folder, host.realPath(cwd));
+  const named =
+    !isPath(reference) && host.kind(resolve(cwd, reference))
+      ? (await observeAll(context)).find(isBranchHere)
+      : await (isPath(reference) ? branchNamed : berthNamed)(context, reference);
+  if (!named) return findPlace(context, reference, exact);
   return {
     folder: named.folder,
     alias: named.folder,

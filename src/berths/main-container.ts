@@ -31,6 +31,7 @@ export interface MainInput {
 
 /** The container that people work in, with the session that today's config describes. */
 export class MainContainer {
+  readonly context: Context;
   readonly runtime: Runtime;
   readonly details: ContainerDetails;
   readonly source: Source;
@@ -53,6 +54,7 @@ export class MainContainer {
     this.#serve = async (asker, term) =>
       berth ? serve(context, berth, this, asker, term) : notServed("It is no berth");
     this.#call = { onEvent: call.onEvent };
+    this.context = context;
     this.runtime = runtime;
     this.details = details;
     this.source = source;

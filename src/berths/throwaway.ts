@@ -14,7 +14,8 @@ export async function upThrowaway(context: Context, options: UpOptions): Promise
   const discard = { volumes: true, onEvent: options.onEvent };
   for (const berth of place.berths) {
     const owner = berth.main?.main.owner;
-    if (owner && !isAlive(owner)) await removeBerth(context, berth, discard);
+    // One on a clone may hold commits, which only `rm` may drop.
+    if (owner && !isAlive(owner) && !berth.branch) await removeBerth(context, berth, discard);
   }
   const name = `${options.name?.slice(0, 40) ?? "run"}-${Math.random().toString(36).slice(2, 8).padEnd(6, "0")}`;
   try {

@@ -6,6 +6,7 @@ import type { Release } from "../store/lock.ts";
 import { recordAdoption } from "./adopt.ts";
 import type { UpOptions } from "./api.ts";
 import { assess, decide } from "./assess.ts";
+import { CACHE_FOLDER } from "./branches/packages.ts";
 import { recordOf } from "./branches/record.ts";
 import type { Context } from "./context.ts";
 import { type Job, settleChoice, startJob } from "./job.ts";
@@ -37,8 +38,11 @@ export async function nameProject(context: Context, berth: Observed): Promise<vo
 
 /** Brings the containers in line with the config. Returns what it did to the main one, and what that is yet to get. */
 async function bringUp(job: Job, held: Release[]): Promise<{ just?: "created" | "started"; personal?: Personal }> {
-  const { context, options, source } = job;
+  const { context, source } = job;
   if (source.hostHooks.length > 0) await (await import("./initialize.ts")).initialize(job);
+  if (job.options.reset) await (await import("./reset.ts")).reset(job);
+  if (job.berth.branch?.checkout.volume) await (await import("./branches/volume.ts")).prepareVolume(job);
+  const { options } = job;
   if (!job.berth.branch) await nameProject(context, job.berth);
   const assessment = await assess(job, async (name) => {
     held.push(
@@ -93,13 +97,16 @@ export async function setUp(
   const attaches = stagesUpTo(last).includes("postAttachCommand") && hasHooks(main, "postAttachCommand");
   if (pendingStages(main, last).length === 0 && !attaches && !main.interop.refreshContent) return;
   const onReady = () => call.onEvent?.({ type: "ready", berth: fullName(berth) });
-  await (await import("./hooks.ts")).runHooks(main, {
-    signal: call.signal,
-    onEvent: call.onEvent,
-    last,
-    just,
-    onReady,
-  });
+  const { runHooks } = await import("./hooks.ts");
+  const how = { signal: call.signal, onEvent: call.onEvent, last, just, onReady };
+  const creating = pendingStages(main, last).findLast(isCreateStage);
+  if (creating && berth.branch && main.details.mounts.some(({ target }) => target === CACHE_FOLDER)) {
+    const dependencies = new (await import("./branches/dependencies.ts")).Dependencies(berth, main, call);
+    await dependencies.take();
+    await runHooks(main, { ...how, last: creating, adapt: (command) => dependencies.adapt(command) });
+    if (!pendingStages(main).some(isCreateStage)) await dependencies.keep();
+  }
+  await runHooks(main, how);
 }
 
 /** A branch that `new` left half made is finished first, since its config is in its checkout. */
@@ -135,6 +142,8 @@ export async function up(
       if (job.berth.branch && !job.berth.main) noteRuntime(job);
       const did = await bringUp(job, held);
       const main = await openMain(context, job.berth, options, settleChoice(job));
+      if (main && job.berth.branch?.checkout.volume)
+        await (await import("./branches/volume.ts")).handOver(job.berth, main);
       if (main && hasFurnishings(did.personal))
         await (await import("./personal/furnish.ts")).furnish(job, main, did.personal);
       return { ...did, main };
@@ -150,6 +159,8 @@ export async function up(
   const arrived = { berth: job.berth, main };
   rememberSharing(context, job.berth.id, options.share);
   warnOfPorts(main.session, await main.serve(options), just === "created", options);
+  if (job.berth.branch && !options.throwaway)
+    await (await import("./branches/host-hooks.ts")).announce(context, job.berth, options);
   const wanted = options.interop?.lastStage ?? (options.wait === "ready" ? readyStage(main) : "postAttachCommand");
   if (personal?.dotfiles) {
     // As with editors, dotfiles come after the hooks that make the container, which may install what they need.

@@ -51,6 +51,13 @@ export function tryLock(path: string): Release | undefined {
   }
 }
 
+/** Makes a child an owner of a lock that this process holds, so that it stays held should this one be killed. */
+export function joinLock(path: string, pid: number): Release {
+  const file = join(path, processStamp(pid));
+  writeFileSync(file, "");
+  return () => rmSync(file, { force: true });
+}
+
 /** Waits for as long as the owner lives. `onWait` is called once, if the lock is taken. */
 export async function lock(
   path: string,

@@ -1,6 +1,6 @@
 /** One assignment. A quoted value may span lines, and must be passed over whole. */
 const ASSIGNMENT =
-  /^([ \t]*(?:export[ \t]+)?)([\w.-]+)([ \t]*=[ \t]*)("(?:\\.|[^"\\])*"|'[^']*'|[^\r\n]*?(?=[ \t]+#|\r?$))/gms;
+  /^([ \t]*(?:export[ \t]+)?)([\w.-]+)([ \t]*=(?:[ \t]*(?=[^\s#]))?)("(?:\\.|[^"\\])*"|'[^']*'|[^\r\n]*?(?=[ \t]+#|\r?$))/gms;
 
 /**
  * An env file with new values, and all else as it was. `replaced` are set only where the file has them, `added` in any

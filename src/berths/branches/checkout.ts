@@ -6,6 +6,7 @@ import { Git } from "../../workspace/clone/git.ts";
 import { forgetWorktree } from "../../workspace/clone/worktree.ts";
 import type { Context } from "../context.ts";
 import type { Observed } from "../observe.ts";
+import { retract } from "./host-hooks.ts";
 import { holderOf, recordOf } from "./record.ts";
 import { removeTree } from "./remove-tree.ts";
 
@@ -32,8 +33,11 @@ export async function removeCheckout(context: Context, berth: Observed, call: Ca
   if (!berth.branch) return;
   const record = recordOf(context, berth);
   const known = record.read();
-  // Should this be cut off, what is left must not pass for a checkout.
-  if (known) record.write({ ...known, filling: {} });
+  if (known) {
+    await retract(context, known, call);
+    // Should this be cut off, what is left must not pass for a checkout.
+    record.write({ ...known, filling: {}, isAnnounced: undefined });
+  }
   await clearCheckout(context, berth, call);
   record.remove();
   try {

@@ -12,8 +12,7 @@
 // `onCreated` is the place to fill volumes, by their target in the container, and to write the main container's
 // `ContainerRecords.progress`, so that hooks which have run do not run again.
 
-import { mkdirSync } from "node:fs";
-import { basename, dirname, join, relative } from "node:path";
+import { basename, join, relative } from "node:path";
 import { DEFAULT_NAME, slug } from "../../blueprint/names.ts";
 import { isInside } from "../../blueprint/paths.ts";
 import { BerthError } from "../../errors.ts";
@@ -21,11 +20,10 @@ import type { BerthEvent } from "../../events.ts";
 import { findConfigs, nameForConfig } from "../../sources/devcontainer/discover.ts";
 import { findGitRoot } from "../../sources/repository.ts";
 import type { Request } from "../../sources/source.ts";
-import { makePrivateFolder } from "../../store/files.ts";
 import type { Checkout } from "../../workspace/checkout.ts";
 import { Git } from "../../workspace/clone/git.ts";
 import { findStart } from "../../workspace/clone/start.ts";
-import type { Making, NewOptions } from "../api.ts";
+import type { Making, NewOptions, ProjectOptions } from "../api.ts";
 import type { Context } from "../context.ts";
 import { berthId, fullName } from "../labels.ts";
 import { findPlace, type Place } from "../locate.ts";
@@ -37,6 +35,7 @@ import { usesGuest } from "../switches.ts";
 import { nameProject, up } from "../up.ts";
 import { clearCheckout, removeCheckout } from "./checkout.ts";
 import { type Fill, fillCheckout } from "./fill.ts";
+import { approveHostHooks } from "./host-hooks.ts";
 import { type BranchRecord, type Filling, holderOf, recordOf } from "./record.ts";
 
 /** A checkout, images and data that the caller has, in place of a clone of the user's repository. */
@@ -71,28 +70,40 @@ async function requestOf(context: Context, place: Place, options: NewOptions): P
   const berths = place.berths.filter(({ branch }) => !branch);
   const isOne = berths.length <= 1 || berths.some(({ name }) => name === DEFAULT_NAME || name === place.last);
   const asked = { ...options, name: undefined };
-  const { request, reason } = await choose(context, { ...place, berths: isOne ? berths : [] }, asked);
-  const config = reason === "own" ? undefined : request.selection.config;
+  const { request, reason } = await choose(
+    context,
+    { ...place, within: undefined, berths: isOne ? berths : [] },
+    asked,
+  );
+  // The usual config is looked for anew, since the branch may keep it elsewhere or have none.
+  const chosen = request.selection.config;
+  const isUsual =
+    reason !== "flag" &&
+    chosen &&
+    nameForConfig(place.folder, chosen) === DEFAULT_NAME &&
+    findConfigs(place.folder, context.host).includes(chosen);
+  const config = isUsual ? undefined : chosen;
   return { selection: { ...request.selection, config, idLabels: undefined }, ...flagsOf(context, asked) };
 }
 
 async function originOf(
   context: Context,
+  folder: string,
   repository: string | undefined,
   options: NewOptions,
 ): Promise<{ checkout: Provided["checkout"]; filling: Filling }> {
   const { name: branch, from, withChanges, signal } = options;
   if (!repository) {
-    throw new BerthError("usage", `${context.host.realPath(options.path ?? context.cwd)} is not in a git repository`, {
+    throw new BerthError("usage", `${folder} is not in a git repository`, {
       hint: "Run `git init` and commit, or use `berth up --name` for a second berth on the same files.",
     });
   }
-  const { commit, upstream, ...base } = await findStart(
+  const { commit, upstream, exists, ...base } = await findStart(
     new Git(repository, { env: context.env, signal }),
     branch,
     from,
   );
-  return { checkout: { branch, ...base }, filling: { commit, upstream, withChanges } };
+  return { checkout: { branch, ...base }, filling: { commit, upstream, exists, withChanges } };
 }
 
 /** All that `new` decides before it writes anything. */
@@ -110,7 +121,9 @@ export async function draftRecord(
   const { folder } = place;
   const name = berthNameOf(context, folder, options.name);
   const repository = findGitRoot(folder, context.host);
-  const { checkout, filling } = provided ? { ...provided, filling: {} } : await originOf(context, repository, options);
+  const { checkout, filling } = provided
+    ? { ...provided, filling: {} }
+    : await originOf(context, folder, repository, options);
   const top = repository ?? folder;
   const root = join(holderOf(context, { folder, name }), basename(top));
   const made = original && (original.main?.main.request ?? recordOf(context, original).read()?.request);
@@ -152,13 +165,19 @@ export async function makeBranch(
   context: Context,
   draft: BranchRecord,
   options: Omit<NewOptions, "name">,
-  { fill, ...making }: Making & { fill?: Fill } = {},
+  { fill, choice, ...making }: Making & { fill?: Fill; choice?: ProjectOptions } = {},
 ): ReturnType<typeof up> {
   const [runtime = await context.runtimes.local()] = await context.runtimes.all();
   let berth = nothingYet(draft, runtime);
   // The daemon starts while git works. If it cannot, its first real call says so.
   if (usesGuest(context)) context.daemon.call("status", null).catch(() => {});
-  const discard = () => removeCheckout(context, berth, { onEvent: options.onEvent });
+  await approveHostHooks(context, draft.folder, options);
+  const discard = async () => {
+    await removeCheckout(context, berth, { onEvent: options.onEvent });
+    const [{ kind, repository, branch }, { commit, exists } = {}] = [draft.branch.checkout, draft.filling];
+    if (kind === "worktree" && repository && commit && !exists)
+      await new Git(repository, context).ask("update-ref", "-d", `refs/heads/${branch}`, commit);
+  };
   await withBerthLock(context, berth, options, async () => {
     refuseIfTaken(context, berth, [await observeAgain(context, berth)]);
     await nameProject(context, berth);
@@ -166,8 +185,6 @@ export async function makeBranch(
     const record = { ...draft, project: berth.project, runtime: runtime.name };
     recordOf(context, berth).write(record);
     try {
-      makePrivateFolder(dirname(record.branch.root));
-      if (fill) mkdirSync(record.branch.root);
       berth = nothingYet(await fillCheckout(context, record, options, fill), runtime);
     } catch (error) {
       await discard();
@@ -183,7 +200,12 @@ export async function makeBranch(
   const { trust, pull, noCache, lockfile, wait, share, signal, throwaway } = options;
   const how = { trust, pull, noCache, lockfile, wait, share, signal, throwaway, onEvent, making, name: berth.name };
   try {
-    return await up(context, how, { folder: berth.folder, alias: berth.folder, berths: [berth] }, !throwaway);
+    return await up(
+      context,
+      { ...choice, ...how },
+      { folder: berth.folder, alias: berth.folder, berths: [berth] },
+      !throwaway,
+    );
   } catch (error) {
     await withBerthLock(context, berth, {}, async () => {
       if (!hasStarted && (await observeAgain(context, berth)).members.size === 0) return discard();

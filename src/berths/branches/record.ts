@@ -30,7 +30,10 @@ export interface Filling {
   commit?: string;
   upstream?: string;
   withChanges?: boolean;
+  /** The repository had the branch before. */
+  exists?: boolean;
   url?: string;
+  ref?: string;
 }
 
 /** Keeps the berth known while it has no container. */
@@ -41,6 +44,10 @@ export interface BranchRecord extends Identity {
   runtime?: RuntimeName;
   /** Present until the checkout is whole. No container is made before that. */
   filling?: Filling;
+  /** How far a checkout's volume has come. Absent once it is filled and belongs to the berth's user. */
+  volume?: "empty" | "filled";
+  /** Its host hooks have been told of it. */
+  isAnnounced?: boolean;
 }
 
 type Which = Pick<Identity, "folder" | "name">;

@@ -55,8 +55,18 @@ class SideBySide {
       return isExternal ? mount : { ...mount, source: this.#ownName(source) };
     }
     // `../..:/workspaces` is there to bring in the project. The user's own copy of that must stay out.
-    if (source === dirname(root)) return { ...mount, source: root, target: posix.join(target, basename(root)) };
-    return { ...mount, source: this.#hostPath(source) };
+    if (source === dirname(root)) return this.#bind({ ...mount, target: posix.join(target, basename(root)) }, root);
+    return this.#bind(mount, this.#hostPath(source));
+  }
+
+  /** Where the checkout is a volume, folders come from that, and single files from the host's copy. */
+  #bind(mount: Mount, source: string): Mount {
+    const { host } = this.#context;
+    const { root, checkout } = this.#berth.branch;
+    if (!checkout.volume || !isInside(root, host.realPath(source)) || host.kind(source) !== "folder")
+      return { ...mount, source };
+    const [subpath, { target, readOnly }] = [relative(root, host.realPath(source)) || undefined, mount];
+    return { type: "volume", source: checkout.volume, subpath, target, readOnly, noCopy: true };
   }
 
   #mounts(container: Container): Container[] {
@@ -140,11 +150,12 @@ class SideBySide {
 
   reshape(): Blueprint {
     const { services, networks, volumes } = this.#blueprint;
+    const { volume } = this.#berth.branch.checkout;
     return {
       ...this.#blueprint,
       services: Object.fromEntries(Object.entries(services).map(([name, one]) => [name, this.#service(name, one)])),
       networks: this.#declared(networks),
-      volumes: this.#declared(volumes),
+      volumes: [...this.#declared(volumes), ...(volume ? [{ name: volume, external: true, origin: BY_BERTH }] : [])],
     };
   }
 }

@@ -23,7 +23,9 @@ function policyOf({ source }: Job): RebuildPolicy {
 
 /** An image's own date would not do: a pulled one has its publisher's, and a step from the cache keeps an old one. */
 function recordOf({ context, berth, source }: Job): StateFile<{ refreshedMs: number }> {
-  const name = hashOf([berth.runtime.name, berth.folder, source.configFile], 32);
+  // A project's branches share its images.
+  const config = source.configFile?.replace(source.workspace.hostFolder, () => berth.folder);
+  const name = hashOf([berth.runtime.name, berth.folder, config], 32);
   return new StateFile(join(context.folders.state, "refreshed", `${name}.json`), 1);
 }
 

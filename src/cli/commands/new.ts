@@ -1,8 +1,8 @@
 import type { Command } from "commander";
 import { finishInBackground } from "../background.ts";
-import { JSON_FLAG } from "../flags.ts";
+import { DRY_RUN_FLAG, JSON_FLAG } from "../flags.ts";
 import type { Invocation } from "../invocation.ts";
-import { declareMakingFlags, reportUp, type UpFlags, upOptions } from "./up.ts";
+import { declareMakingFlags, reportPlan, reportUp, type UpFlags, upOptions } from "./up.ts";
 
 interface Flags extends UpFlags {
   from?: string;
@@ -20,6 +20,7 @@ export function declare(command: Command): void {
     .option("-m, --note <text>", "what the branch is for, as `berth status` will show");
   declareMakingFlags(command, false)
     .option("--wait", "wait for every hook, also those after the config's waitFor")
+    .option(...DRY_RUN_FLAG)
     .option(...JSON_FLAG);
 }
 
@@ -27,6 +28,10 @@ export async function run(flags: Flags, invocation: Invocation): Promise<undefin
   const [name = "", path] = invocation.command.args;
   const { from, worktree, withChanges, note } = flags;
   const options = { ...upOptions(flags, invocation), name, path, from, worktree, withChanges, note };
+  if (flags.dryRun) {
+    const { planNew } = await import("../../berths/branches/plan.ts");
+    return reportPlan(await planNew(invocation.context, options), invocation);
+  }
   const berth = await invocation.client.new({ ...options, wait: flags.wait ? "all" : "ready" });
   await finishInBackground(berth, invocation);
   return reportUp(berth, [], invocation);

@@ -1,7 +1,8 @@
 import type { Command } from "commander";
-import type { Berth, UpOptions } from "../../berths/api.ts";
+import type { Berth, UpOptions, UpPlan } from "../../berths/api.ts";
 import type { Change } from "../../berths/changes.ts";
 import type { Sharing } from "../../daemon/protocol.ts";
+import { isGitUrl } from "../../workspace/clone/url.ts";
 import { replaceFrom } from "../ask.ts";
 import { finishInBackground } from "../background.ts";
 import {
@@ -21,6 +22,7 @@ import { noteRecent } from "../ui/note-recent.ts";
 
 export interface UpFlags extends ProjectFlags, ImageFlags, Partial<Sharing> {
   fresh?: boolean;
+  reset?: boolean;
   yes?: boolean;
   wait?: boolean;
   dryRun?: boolean;
@@ -47,18 +49,22 @@ export function declareMakingFlags(command: Command, withName = true): Command {
 export function declareUpFlags(command: Command): Command {
   return declareMakingFlags(command)
     .option("--fresh", "replace the container, and keep its volumes")
+    .option("--reset", "replace every container, and start the volumes afresh")
     .option("-y, --yes", "replace the containers whose config has changed, without asking")
     .option(...DRY_RUN_FLAG);
 }
 
 export function upOptions(flags: UpFlags, invocation: Invocation): UpOptions {
-  const { fresh, sshAgent, gitIdentity, gitCredentials, terminfo, browser } = flags;
+  const { fresh, reset, sshAgent, gitIdentity, gitCredentials, terminfo, browser } = flags;
   const share = { sshAgent, gitIdentity, gitCredentials, terminfo, browser };
-  return { ...projectOptions(flags, invocation), ...imageOptions(flags, invocation), fresh, share };
+  return { ...projectOptions(flags, invocation), ...imageOptions(flags, invocation), fresh, reset, share };
 }
 
 export async function showPlan(options: UpOptions, invocation: Invocation): Promise<undefined> {
-  const plan = await invocation.client.plan(options);
+  return reportPlan(await invocation.client.plan(options), invocation);
+}
+
+export function reportPlan(plan: UpPlan, invocation: Invocation): undefined {
   const approval =
     plan.reaches.length > 0 ? `\nIt needs approval first, because the config\n${reachLines(plan.reaches)}` : "";
   return invocation.report(plan, () => stepLines(plan.steps) + approval);
@@ -85,7 +91,7 @@ export async function run(flags: UpFlags, invocation: Invocation): Promise<undef
     wait: flags.wait ? "all" : "ready",
   });
   await finishInBackground(berth, invocation);
-  await noteRecent(berth.hostFolder, invocation);
+  if (!isGitUrl(invocation.target ?? "")) await noteRecent(berth.hostFolder, invocation);
   return reportUp(berth, changes, invocation);
 }
 

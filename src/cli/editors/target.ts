@@ -102,7 +102,7 @@ export async function describeTarget(context: Context, berth: Observed, source: 
     name: fullName(berth),
     sshHost: fullName(berth) + HOST_SUFFIX,
     folder: berth.main?.main.workspaceFolder ?? blueprint?.workspace.folder ?? "/",
-    hostFolder: berth.folder,
+    hostFolder: berth.branch?.folder ?? berth.folder,
     customizations,
     isOutdated: wanted.some((one) => !customizations.some((other) => JSON.stringify(one) === JSON.stringify(other))),
   };

@@ -6,6 +6,7 @@ import { fillLargeFiles, WITHOUT_LFS } from "./lfs.ts";
 import { cloneFile, copyObjects, lendersOf, unlessMissing } from "./objects.ts";
 import type { Start } from "./start.ts";
 import { fillSubmodules } from "./submodules.ts";
+import { withoutLogin } from "./url.ts";
 
 export interface CloneRequest extends Start {
   branch: string;
@@ -15,10 +16,6 @@ export interface CloneRequest extends Start {
 
 /** One worker for each core, once there are enough files to be worth it. */
 export const PARALLEL_CHECKOUT = ["-c", "checkout.workers=0"];
-
-function withoutLogin(url: string): string {
-  return url.replace(/^(https?:\/\/)[^/]*@/, "$1");
-}
 
 /** Gives the clone the user's `origin`, with the branches that they last fetched from it. */
 async function copyOrigin(source: Git, clone: Git, { branch, upstream, onlyTracked }: CloneRequest): Promise<void> {

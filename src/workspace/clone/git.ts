@@ -5,6 +5,8 @@ import type { Environment } from "../../sources/host.ts";
 export interface GitCall {
   env: Environment;
   signal?: AbortSignal;
+  /** Told of each process. What it returns is called when that has ended. */
+  onSpawn?: (pid: number) => () => void;
 }
 
 /** Set when Berth is called from a git hook or alias. They would lead every command to that repository. */
@@ -29,6 +31,7 @@ export class Git {
     child.stdout.on("data", (chunk) => stdout.push(chunk));
     child.stderr.on("data", (chunk) => stderr.push(chunk));
     child.stdin.on("error", () => {}).end(input);
+    const onEnd = child.pid === undefined ? undefined : this.call.onSpawn?.(child.pid);
     const stop = () => child.kill();
     signal?.addEventListener("abort", stop);
     return new Promise((resolve, reject) => {
@@ -37,6 +40,7 @@ export class Git {
         reject(hasCode(cause, "ENOENT") ? missing : cause);
       });
       child.once("close", (status) => {
+        onEnd?.();
         signal?.removeEventListener("abort", stop);
         if (signal?.aborted) return reject(signal.reason);
         resolve({ status: status ?? 1, stdout: Buffer.concat(stdout), stderr: Buffer.concat(stderr).toString() });

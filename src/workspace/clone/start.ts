@@ -8,6 +8,8 @@ export interface Start {
   baseCommit: string;
   /** The remote branch that it continues, such as `origin/fix`. */
   upstream?: string;
+  /** The repository has the branch already. */
+  exists?: boolean;
 }
 
 const usage = (message: string, hint: string) => new BerthError("usage", message, { hint });
@@ -42,5 +44,5 @@ export async function findStart(git: Git, branch: string, from: string | undefin
   const remote = tips.get(`refs/remotes/origin/${branch}`);
   const commit = own ?? remote ?? head;
   const baseCommit = commit === head ? head : ((await git.ask("merge-base", head, commit)) ?? commit);
-  return { commit, base: current, baseCommit, upstream: remote && `origin/${branch}` };
+  return { commit, base: current, baseCommit, upstream: remote && `origin/${branch}`, exists: Boolean(own) };
 }
