@@ -38,7 +38,11 @@ async function missing<T extends Named>(
       const hint = `Make it with \`docker ${kind} create ${name}\`, or let the config declare it as its own.`;
       throw new BerthError("config_invalid", `The ${kind} ${name} does not exist`, { origin, hint });
     }
-    if (existing?.labels[LABEL.id] === job.berth.id && existing.labels[LABEL.fingerprint] !== fingerprint) {
+    if (
+      !external &&
+      existing?.labels[LABEL.id] === job.berth.id &&
+      existing.labels[LABEL.fingerprint] !== fingerprint
+    ) {
       const hint = `\`berth rm${kind === "volume" ? " --volumes" : ""}\` removes it, and the next \`up\` makes it anew.`;
       job.options.onEvent?.({
         type: "warning",

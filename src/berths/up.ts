@@ -123,8 +123,9 @@ async function readyPlace(context: Context, options: UpOptions, known?: Place): 
 function noteRuntime({ context, berth }: Job): void {
   const file = recordOf(context, berth);
   const record = file.read();
-  if (!record) throw new BerthError("not_found", `${fullName(berth)} has been removed`, { hint: "Make it anew." });
-  if (record.runtime !== berth.runtime.name) file.write({ ...record, runtime: berth.runtime.name });
+  if (!record && berth.members.size === 0)
+    throw new BerthError("not_found", `${fullName(berth)} has been removed`, { hint: "Make it anew." });
+  if (record && record.runtime !== berth.runtime.name) file.write({ ...record, runtime: berth.runtime.name });
 }
 
 /** `attach` is false when a berth is brought up only to run a command in it. */

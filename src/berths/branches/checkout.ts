@@ -7,6 +7,7 @@ import { forgetWorktree } from "../../workspace/clone/worktree.ts";
 import type { Context } from "../context.ts";
 import type { Observed } from "../observe.ts";
 import { retract } from "./host-hooks.ts";
+import { fillerOf } from "./names.ts";
 import { holderOf, recordOf } from "./record.ts";
 import { removeTree } from "./remove-tree.ts";
 
@@ -23,7 +24,10 @@ export function isUnfinished(context: Context, berth: Observed): boolean {
 /** Removes the files and leaves the record. */
 export async function clearCheckout(context: Context, berth: Observed, call: CallOptions): Promise<void> {
   const { kind, folder, repository, volume } = checkoutOf(context, berth) ?? {};
-  if (volume && berth.runtime.capabilities.volumes) await berth.runtime.volumes.remove(volume);
+  if (volume && berth.runtime.capabilities.volumes) {
+    await berth.runtime.containers.remove(fillerOf(volume), { volumes: true });
+    await berth.runtime.volumes.remove(volume);
+  }
   await removeTree(holderOf(context, berth), berth, call);
   if (kind === "worktree" && folder && repository) await forgetWorktree(new Git(repository, context), folder);
 }

@@ -9,6 +9,11 @@ export function stackNameFor({ project, name, id }: Identity): string {
   return `${project}-${name}-${id.slice(0, 6)}`;
 }
 
+/** The container through which a checkout's volume is filled. */
+export function fillerOf(volume: string): string {
+  return `${volume}-fill`;
+}
+
 export function urlOf(berth: BranchBerth): string | undefined {
   return berth.branch.port && `http://${fullName(berth)}.localhost:${berth.branch.port.host}`;
 }

@@ -8,6 +8,7 @@ import { ownerLabels } from "../labels.ts";
 import type { MainContainer } from "../main-container.ts";
 import type { Observed } from "../observe.ts";
 import { follow } from "../output.ts";
+import { fillerOf } from "./names.ts";
 import { recordOf } from "./record.ts";
 
 // A checkout in a volume. The record's `volume` says how far that has come, so that each step is done only once.
@@ -20,7 +21,7 @@ async function pour(context: Context, berth: Observed, image: string | undefined
   if (record?.volume !== "empty" || !containers.archives) return;
   const { root, checkout } = record.branch;
   await runStep("pour", `Copy the clone into the volume ${checkout.volume}`, call, async (task) => {
-    const name = `${checkout.volume}-fill`;
+    const name = fillerOf(checkout.volume ?? "");
     const mounts = [{ type: "volume" as const, source: checkout.volume, target: "/berth-checkout", noCopy: true }];
     await containers.remove(name, { volumes: true });
     const id = await containers.create({ name, image, command: ["true"], networkMode: "none", mounts }, task);
