@@ -88,7 +88,7 @@ const [launcher, cli, quick, daemon, vendors, library] = await Promise.all([
 /** As the launcher runs it. That reads Latin-1, which is quickest, and esbuild leaves regular expressions unescaped. */
 function launchable(code) {
   const ascii = code.replace(/[\u0080-\uffff]/g, (one) => `\\u${one.charCodeAt(0).toString(16).padStart(4, "0")}`);
-  return `// ${hashOf(cli, quick, ...vendors)}\n(function(require,__dirname,module){${ascii}\n})`;
+  return `// ${hashOf(cli, quick, ...vendors)}\n(function(require,__dirname,module,exports){${ascii}\n})`;
 }
 
 const guest = readFileSync(join(dist, "guest/program.cjs"));

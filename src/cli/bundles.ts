@@ -65,6 +65,6 @@ export function runBundle(bundle: string, command: string): unknown {
     process.once("exit", (status) => status === 0 && save(script, name, build));
   }
   const module = { exports: {} };
-  script.runInThisContext()(requireLazily, __dirname, module);
+  script.runInThisContext()(requireLazily, __dirname, module, module.exports);
   return module.exports;
 }
