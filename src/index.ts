@@ -11,7 +11,9 @@ export type {
   DetachOptions,
   ExecOptions,
   ExecResult,
+  ForkOptions,
   ForwardedPorts,
+  ImportOptions,
   LogOptions,
   NewOptions,
   OpenOptions,
@@ -27,9 +29,21 @@ export type {
   UpPlan,
 } from "./berths/api.ts";
 export type { Change } from "./berths/changes.ts";
+export type {
+  CheckpointInfo,
+  CheckpointOptions,
+  Checkpoints,
+  ExportOptions,
+  ExportResult,
+  LeftOut,
+  RollbackOptions,
+  RollbackPlan,
+  RollbackResult,
+} from "./berths/checkpoints/api.ts";
 export { connect } from "./berths/client.ts";
 export type { ConnectOptions } from "./berths/context.ts";
 export type { BerthFiles, CopyOptions, CopyResult, FileInfo, FileOptions, ReadOptions } from "./berths/files.ts";
+export type { Garbage, GcOptions, GcResult, VolumeInfo, Volumes } from "./berths/gc/api.ts";
 export type { Forward, PortRequest, Sharing } from "./daemon/protocol.ts";
 export { BerthError, type ErrorCode, type Origin } from "./errors.ts";
 export type { BerthEvent, CallOptions, Warning } from "./events.ts";

@@ -101,7 +101,7 @@ async function create({ service, spec, session, replaces }: StepOf<"create">, do
   const { context, runtime } = doing;
   const guest = usesGuest(context) ? await guestMount(runtime, context, spec.image, task) : undefined;
   const placed = await withHomeTargets(
-    spec,
+    doing.making?.adjust?.(service, spec) ?? spec,
     { context, runtime, image: image || undefined, user: session?.remoteUser },
     task,
   );
@@ -187,6 +187,7 @@ export async function perform(step: Step, doing: Doing, task: Task): Promise<voi
     case "pull":
       return pull(step, doing, task);
     case "build":
+      (await import("../images/built.ts")).noteBuilt(context.folders.state, step.build.tag);
       return (await import("../images/build.ts")).buildImage(
         step.build,
         { runtime, noCache, cacheFolder: context.folders.cache },
@@ -206,6 +207,8 @@ export async function perform(step: Step, doing: Doing, task: Task): Promise<voi
       return createResource(runtime.volumes, step.volume, doing);
     case "create":
       return create(step, doing, task);
+    case "fill":
+      return step.fill(doing.containers, task);
     case "rename":
       return runtime.containers.rename(step.container.id, step.name);
     case "start":

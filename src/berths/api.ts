@@ -1,14 +1,24 @@
 import type { PublishedPort } from "../blueprint/container.ts";
 import type { EnvProbe, Stage } from "../blueprint/session.ts";
 import type { Forward, PortRequest, Sharing } from "../daemon/protocol.ts";
-import type { CallOptions, Warning } from "../events.ts";
+import type { CallOptions, Task, Warning } from "../events.ts";
 import type { Detached } from "../guest/guest.ts";
-import type { Check, ContainerState, LogChunk, Process, RuntimeName, TerminalSize } from "../runtime/runtime.ts";
+import type {
+  Check,
+  ContainerSpec,
+  ContainerState,
+  LogChunk,
+  Process,
+  RuntimeName,
+  TerminalSize,
+} from "../runtime/runtime.ts";
 import type { Reach } from "../sandbox/reach.ts";
 import type { PersonalOptions } from "../sources/personal/options.ts";
 import type { Selection } from "../sources/source.ts";
 import type { Change } from "./changes.ts";
+import type { Checkpoints, ExportOptions, ExportResult, RollbackOptions, RollbackResult } from "./checkpoints/api.ts";
 import type { BerthFiles } from "./files.ts";
+import type { GcOptions, GcResult, Volumes } from "./gc/api.ts";
 import type { Inside } from "./inside.ts";
 
 /** What only the drop-in for the `devcontainer` CLI asks for. Not part of the public library. */
@@ -107,8 +117,17 @@ export interface UpOptions extends ProjectOptions, ImageOptions {
 export interface Making {
   /** By service, an image to run as it is. */
   images?: Record<string, string>;
-  /** How many entries of that main image's `devcontainer.metadata` are not the config's own. */
-  inherited?: number;
+  /** In place of that main image's `devcontainer.metadata`. */
+  metadata?: string;
+  /** The config comes from elsewhere, so what the project has been allowed does not count for it. */
+  unapproved?: boolean;
+  /** Whether a service's container, which has these labels, is to be replaced. */
+  replaces?: (service: string, labels: Record<string, string>) => boolean;
+  adjust?: (service: string, spec: ContainerSpec) => ContainerSpec;
+  /** Called once all containers exist, by service, and before any starts. */
+  fill?: (containers: ReadonlyMap<string, string>, task: Task) => Promise<void>;
+  /** Called once they run, and before any hook. */
+  onStarted?: () => Promise<void>;
   /** Called for each new container before it starts. */
   onCreated?: (service: string, containerId: string) => Promise<void>;
 }
@@ -126,6 +145,19 @@ export interface NewOptions extends Omit<UpOptions, "fresh" | "replace" | "reset
   note?: string;
   /** @internal No ignored file, no other branch's history and no shared cache. */
   onlyTracked?: boolean;
+}
+
+export interface ForkOptions extends CallOptions, Pick<NewOptions, "name" | "note" | "trust"> {
+  /** By default the berth as it is now. */
+  checkpoint?: string;
+}
+
+export interface ImportOptions extends CallOptions, Pick<NewOptions, "path" | "trust"> {
+  file: string;
+  /** The branch. By default the archive's. */
+  name?: string;
+  /** Give it copies of the project's env files, as a new branch gets. */
+  envFiles?: boolean;
 }
 
 export interface BuildOptions extends ProjectOptions, ImageOptions {
@@ -290,6 +322,13 @@ export interface Berth extends Readonly<BerthInfo>, AsyncDisposable {
   status(options?: CallOptions): Promise<BerthStatus>;
   /** A service's output. The main service's begins with that of its hooks. */
   logs(options?: LogOptions): AsyncIterable<LogChunk>;
+  readonly checkpoints: Checkpoints;
+  /** Returns to a checkpoint, having made one of the present. The berth then runs, in new containers. */
+  rollback(tag: string, options?: RollbackOptions): Promise<RollbackResult>;
+  /** A new branch's berth, with copies of this one's workspace, containers' files and volumes. */
+  fork(options: ForkOptions): Promise<Berth>;
+  /** Writes the same to one archive, without variables' values, env files and logins. */
+  export(file: string, options?: ExportOptions): Promise<ExportResult>;
   stop(options?: StopOptions): Promise<PlannedStep[]>;
   remove(options?: RemoveOptions): Promise<PlannedStep[]>;
   /** The plain facts. */
@@ -351,6 +390,11 @@ export interface Client extends AsyncDisposable {
   config(options?: ProjectOptions): Promise<ConfigReport>;
   build(options?: BuildOptions): Promise<BuildResult>;
   trust(options?: TrustOptions): Promise<TrustReport>;
+  /** Makes a branch's berth from an archive, once all of that has been checked. */
+  import(options: ImportOptions): Promise<Berth>;
+  /** Removes what Berth made for this user and has long lain unused, or was left by a killed command. */
+  gc(options?: GcOptions): Promise<GcResult>;
+  readonly volumes: Volumes;
   doctor(options?: CallOptions): Promise<Check[]>;
   close(): Promise<void>;
 }

@@ -55,7 +55,17 @@ function listChanges(changes: Change[], { services }: Blueprint): string {
 
 /** A container is replaced only on request or after a yes. */
 export async function decide({ berth, options }: Job, { blueprint, changes }: Assessment): Promise<Intent> {
-  const { fresh, replace } = options;
+  const { fresh, replace, making } = options;
+  if (making?.replaces) {
+    const members = [...berth.members.values()];
+    const old = members.filter(({ service, container }) => making.replaces?.(service, container.labels));
+    const creations = servicesToCreate(
+      blueprint,
+      berth,
+      new Map(old.map(({ service }) => [service, "it is rolled back"])),
+    );
+    return { creations, dropped: members.filter(({ service }) => !(service in blueprint.services)) };
+  }
   // A container that never started holds nothing, and is made anew in any case.
   const weighty = changes.filter(({ service }) => berth.members.get(service)?.container.state !== "created");
   const agreed = weighty.length > 0 && (fresh || (typeof replace === "function" ? await replace(weighty) : replace));

@@ -1,4 +1,5 @@
 import type { Berth, RemoveOptions } from "./api.ts";
+import { checkpointMethods } from "./checkpoints/handle.ts";
 import { Commands } from "./commands.ts";
 import type { Context } from "./context.ts";
 import { guarded } from "./failures.ts";
@@ -71,6 +72,12 @@ export function berthHandle(context: Context, observed: Observed, main?: MainCon
         options,
       );
     },
+    ...checkpointMethods(context, observed),
+    fork: (options) =>
+      guarded(options, async () => {
+        const made = await (await import("./checkpoints/fork.ts")).fork(context, observed, options);
+        return berthHandle(context, made.berth, made.main, made.attached);
+      }),
     stop: (options = {}) => guarded(options, async () => (await teardown()).stopBerth(context, observed, options)),
     remove,
     async [Symbol.asyncDispose]() {

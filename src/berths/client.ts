@@ -99,6 +99,7 @@ async function list(context: Context, { onEvent }: CallOptions): Promise<Berth[]
 
 export function clientFor(context: Context): Client {
   const close = () => context.runtimes.close();
+  const volumes = () => import("./gc/volumes.ts");
   return {
     up: (options = {}) => guarded(options, () => up(context, options)),
     new: (options) => guarded(options, () => newBranch(context, options)),
@@ -112,6 +113,19 @@ export function clientFor(context: Context): Client {
       guarded(options, async () => (await import("./report.ts")).reportConfig(context, options)),
     build: (options = {}) => guarded(options, async () => (await import("./build.ts")).build(context, options)),
     trust: (options = {}) => guarded(options, async () => (await import("./approve.ts")).approve(context, options)),
+    import: (options) =>
+      guarded(options, async () => {
+        const made = await (await import("./checkpoints/import.ts")).importBerth(context, options);
+        return berthHandle(context, made.berth, made.main, made.attached);
+      }),
+    gc: (options = {}) => guarded(options, async () => (await import("./gc/gc.ts")).gc(context, options)),
+    volumes: {
+      list: (options = {}) => guarded(options, async () => (await volumes()).listVolumes(context, options)),
+      create: (name, options = {}) =>
+        guarded(options, async () => (await volumes()).createVolume(context, name, options)),
+      remove: (name, options = {}) =>
+        guarded(options, async () => (await volumes()).removeVolume(context, name, options)),
+    },
     doctor: (options = {}) => guarded(options, async () => (await import("./doctor.ts")).doctor(context)),
     close,
     [Symbol.asyncDispose]: close,

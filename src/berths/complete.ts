@@ -2,6 +2,7 @@ import type { Blueprint } from "../blueprint/blueprint.ts";
 import { originOf } from "../blueprint/layers.ts";
 import type { BaseImage } from "../images/survey.ts";
 import { atBuild, blueprintReaches, hookReaches, pathReach, type Reach } from "../sandbox/reach.ts";
+import { parseMetadata } from "../sources/devcontainer/metadata.ts";
 import type { Making } from "./api.ts";
 import { Transaction } from "./apply.ts";
 import type { Job } from "./job.ts";
@@ -74,7 +75,12 @@ export async function complete(
     options,
     pull: dryRun ? undefined : pull,
   });
-  if (options.making?.images?.[draft.main]) resolution.inherited.splice(options.making.inherited ?? Infinity);
+  if (options.making?.images?.[draft.main])
+    resolution.inherited = parseMetadata(
+      options.making.metadata,
+      { kind: "image", name: "of the checkpoint" },
+      () => {},
+    );
   const withInherited = async () =>
     resolution.inherited.length > 0 ? source.blueprint(resolution.inherited, draft.project?.name) : draft;
   const survey = resolution.surveys.get(draft.main);

@@ -26,6 +26,8 @@ export interface PlanInput {
   hasMainProcess: boolean;
   /** Services that the config no longer has, and that may go. */
   dropped: Member[];
+  /** Saved data to put in, once all containers exist and before any starts. */
+  fill?: Extract<Step, { action: "fill" }>["fill"];
 }
 
 export interface Plan {
@@ -178,6 +180,7 @@ function startSteps({ blueprint, existing, dropped, creations }: PlanInput, name
   const stops = [...existing.members.keys(), ...dropped.map(({ service }) => service)].map((other) => `stop:${other}`);
   const needs = [
     `create:${name}`,
+    "fill",
     ...stops,
     ...dependencies.map(([other]) => `start:${other}`),
     ...waits.map(({ id }) => id),
@@ -245,12 +248,21 @@ function cleanupSteps({ blueprint, existing, creations, dropped }: PlanInput): S
   ];
 }
 
+function fillSteps({ fill, creations, existing }: PlanInput): Step[] {
+  const needs = [
+    ...[...creations.keys()].map((name) => `create:${name}`),
+    ...[...existing.members.keys()].map((name) => `stop:${name}`),
+  ];
+  return fill ? [{ id: "fill", action: "fill", fill, needs, description: "Put the saved data in" }] : [];
+}
+
 export function plan(input: PlanInput): Plan {
   const starts = servicesToStart(input, inOrder(input.blueprint));
   const steps = [
     ...repairSteps(input),
     ...resourceSteps(input),
     ...[...input.creations].map(([name, creation]) => createStep(input, name, creation)),
+    ...fillSteps(input),
     ...input.dropped.filter(isLive).map(
       ({ service, container }): Step => ({
         id: `stop:${service}`,

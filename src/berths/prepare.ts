@@ -189,6 +189,7 @@ export async function preparePlan(
     volumes,
     hasMainProcess,
     dropped: intent.dropped,
+    fill: options.making?.fill,
   });
   return {
     steps: [

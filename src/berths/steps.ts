@@ -1,5 +1,6 @@
 import type { SessionSettings } from "../blueprint/session.ts";
 import type { NetworkSettings, Service, VolumeSettings } from "../blueprint/stack.ts";
+import type { Task } from "../events.ts";
 import type { ImageBuild } from "../images/recipe.ts";
 import type { BaseImage } from "../images/survey.ts";
 import type { ContainerSpec, ContainerSummary } from "../runtime/runtime.ts";
@@ -14,6 +15,8 @@ export type Action =
   | { action: "create-volume"; volume: VolumeSettings }
   /** `session` is there for a main service whose command Berth may have to wrap. */
   | { action: "create"; service: string; spec: ContainerSpec; session?: SessionSettings; replaces?: ContainerSummary }
+  /** Puts saved data into containers that exist and have yet to start. It is given their ids by service. */
+  | { action: "fill"; fill(containers: ReadonlyMap<string, string>, task: Task): Promise<void> }
   | { action: "rename"; container: ContainerSummary; name: string }
   | { action: "start"; service: string; afterStart?: Service["afterStart"] }
   | { action: "wait"; service: string; until: "healthy" | "completed"; required: boolean }

@@ -5,7 +5,7 @@ import type { Bounds, Reach } from "../sandbox/reach.ts";
 import type { Source } from "../sources/source.ts";
 import { Approvals } from "../store/approvals.ts";
 import { isUsersWord } from "../store/settings/settings.ts";
-import type { ImageOptions, ProjectOptions } from "./api.ts";
+import type { UpOptions } from "./api.ts";
 import type { Context } from "./context.ts";
 
 export function describeReach({ description, origin }: Reach): string {
@@ -33,9 +33,10 @@ export class Gate {
   readonly #approvals: Approvals;
   readonly #context: Context;
   readonly #folder: string;
-  readonly #options: ProjectOptions & ImageOptions;
+  readonly #options: UpOptions;
+  readonly #passed = new Set<string>();
 
-  constructor(context: Context, folder: string, options: ProjectOptions & ImageOptions) {
+  constructor(context: Context, folder: string, options: UpOptions) {
     this.#approvals = new Approvals(context.folders, folder);
     this.#context = context;
     this.#folder = folder;
@@ -68,8 +69,9 @@ export class Gate {
   }
 
   unapproved(reaches: Reach[]): Reach[] {
+    const approved = this.#options.making?.unapproved ? this.#passed : this.#approvals;
     const open = askedByProject(this.#context, reaches).filter(
-      (reach) => !this.#isOwnWord(reach) && !this.#approvals.has(reach.hash),
+      (reach) => !this.#isOwnWord(reach) && !approved.has(reach.hash),
     );
     return [...new Map(open.map((reach) => [reach.hash, reach])).values()];
   }
@@ -87,6 +89,7 @@ export class Gate {
         },
       );
     }
+    for (const { hash } of reaches) this.#passed.add(hash);
     for (const reach of askedByProject(this.#context, reaches))
       if (!this.#approvals.has(reach.hash)) this.#approvals.add(reach);
   }

@@ -8,6 +8,7 @@ import type { UpOptions } from "./api.ts";
 import { assess, decide } from "./assess.ts";
 import { CACHE_FOLDER } from "./branches/packages.ts";
 import { recordOf } from "./branches/record.ts";
+import { settlePending } from "./checkpoints/pending.ts";
 import type { Context } from "./context.ts";
 import { type Job, settleChoice, startJob } from "./job.ts";
 import { fullName, LABEL } from "./labels.ts";
@@ -135,13 +136,16 @@ export async function up(
   place?: Place,
   attach = true,
 ): Promise<Arrived & { attached: boolean; just?: "created" | "started" }> {
-  const job = underRebuildPolicy(await startJob(context, options, await readyPlace(context, options, place)));
+  const found = await readyPlace(context, options, place);
+  await settlePending(context, found, options, up);
+  const job = underRebuildPolicy(await startJob(context, options, found));
   const held: Release[] = [];
   const { just, personal, main } = await withBerthLock(context, job.berth, options, async () => {
     try {
       job.berth = await observeAgain(context, job.berth, job.alias);
       if (job.berth.branch && !job.berth.main) noteRuntime(job);
       const did = await bringUp(job, held);
+      await options.making?.onStarted?.();
       const main = await openMain(context, job.berth, options, settleChoice(job));
       if (main && job.berth.branch?.checkout.volume)
         await (await import("./branches/volume.ts")).handOver(job.berth, main);

@@ -7,7 +7,7 @@ import type { Feature } from "./features/feature.ts";
 import { isRemoteContext, type Survey } from "./survey.ts";
 
 /** `localhost/` keeps an engine from ever looking for these on Docker Hub. */
-const REPOSITORY = "localhost/berth/image";
+export const REPOSITORY = "localhost/berth/image";
 /** Changes when the same inputs come to give another image. */
 const RECIPE_VERSION = 1;
 

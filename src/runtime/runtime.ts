@@ -3,6 +3,7 @@ import type { ContainerSettings, Mount, PublishedPort } from "../blueprint/conta
 import type { BuildSettings } from "../blueprint/image.ts";
 import type { NetworkSettings, VolumeSettings } from "../blueprint/stack.ts";
 import type { Task } from "../events.ts";
+import type { Snapshots } from "./snapshots.ts";
 
 export const RUNTIME_NAMES = ["docker", "podman", "local"] as const;
 export type RuntimeName = (typeof RUNTIME_NAMES)[number];
@@ -16,6 +17,8 @@ export interface Capabilities {
   volumes: boolean;
   /** A container has a main process that runs between commands, so logs, health and exit codes exist. */
   mainProcess: boolean;
+  /** The form in which a container's own files can be kept. Without one there are no checkpoints. */
+  snapshots?: "image" | "folders";
   /** The settings that it honours. A config that sets another is refused while planning. */
   settings: ReadonlySet<keyof ContainerSettings>;
 }
@@ -66,6 +69,8 @@ export interface ContainerDetails extends ContainerSummary {
   /** The engine's own text, unchanged: other tools write these very strings into hook markers. */
   createdAt: string;
   startedAt: string;
+  /** When it last ended, if it has and the runtime knows. */
+  stoppedMs?: number;
   exitCode?: number;
   /** Absent without a health check. */
   health?: { status: "starting" | "healthy" | "unhealthy"; lastOutput?: string };
@@ -201,6 +206,7 @@ export interface Runtime {
   readonly volumes: Resources<VolumeSettings>;
   /** Asked once, then remembered. */
   machine(): Promise<Machine>;
+  snapshots(): Promise<Snapshots>;
   diagnose(): Promise<Check[]>;
   close(): Promise<void>;
 }

@@ -1,17 +1,3 @@
-// Makes a branch's berth. `fork` and `import` come here too, with a third argument:
-//
-//   newBranch(context, { name, path, trust, onEvent }, {
-//     checkout: { branch, base, baseCommit },   // the rest is filled in
-//     fill: async (folder) => { … },            // writes the git root into this empty folder
-//     from: original,                           // an Observed whose project, flags and config are taken over
-//     images: { db: "localhost/…" },            // by service: run as they are, with no pull, Feature or build
-//     inherited: original.main.main.inherited,  // how many entries of the main image's metadata are not the config's
-//     onCreated: async (service, id) => { … },  // each container, and all its volumes, exist and have not started
-//   })
-//
-// `onCreated` is the place to fill volumes, by their target in the container, and to write the main container's
-// `ContainerRecords.progress`, so that hooks which have run do not run again.
-
 import { basename, join, relative } from "node:path";
 import { DEFAULT_NAME, slug } from "../../blueprint/names.ts";
 import { isInside } from "../../blueprint/paths.ts";
@@ -39,10 +25,14 @@ import { approveHostHooks } from "./host-hooks.ts";
 import { type BranchRecord, type Filling, holderOf, recordOf } from "./record.ts";
 
 /** A checkout, images and data that the caller has, in place of a clone of the user's repository. */
-export interface Provided extends Making {
+export interface Provided {
   checkout: Omit<Checkout, "kind" | "folder" | "volume">;
   fill: Fill;
+  /** The berth whose project, flags and config are taken over. */
   from?: Observed;
+  /** Or else the config to run, by its paths in the project. */
+  request?: Request;
+  making?: Making;
 }
 
 function berthNameOf({ host }: Context, folder: string, branch: string): string {
@@ -126,9 +116,11 @@ export async function draftRecord(
     : await originOf(context, folder, repository, options);
   const top = repository ?? folder;
   const root = join(holderOf(context, { folder, name }), basename(top));
-  const made = original && (original.main?.main.request ?? recordOf(context, original).read()?.request);
+  const made = original
+    ? (original.main?.main.request ?? recordOf(context, original).read()?.request)
+    : provided?.request;
   const request = made
-    ? moved(made, original.branch?.root ?? top, root)
+    ? moved(made, original?.branch?.root ?? top, root)
     : moved(await requestOf(context, place, options), top, root);
   const branch = {
     checkout: {
@@ -165,7 +157,7 @@ export async function makeBranch(
   context: Context,
   draft: BranchRecord,
   options: Omit<NewOptions, "name">,
-  { fill, choice, ...making }: Making & { fill?: Fill; choice?: ProjectOptions } = {},
+  { fill, choice, making }: { fill?: Fill; choice?: ProjectOptions; making?: Making } = {},
 ): ReturnType<typeof up> {
   const [runtime = await context.runtimes.local()] = await context.runtimes.all();
   let berth = nothingYet(draft, runtime);
@@ -222,6 +214,5 @@ export async function makeBranch(
 
 export async function newBranch(context: Context, options: NewOptions, provided?: Provided): ReturnType<typeof up> {
   const { record } = await draftRecord(context, options, provided);
-  const { fill, images, inherited, onCreated } = provided ?? {};
-  return makeBranch(context, record, options, { fill, images, inherited, onCreated });
+  return makeBranch(context, record, options, provided);
 }

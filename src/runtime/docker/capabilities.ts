@@ -86,5 +86,5 @@ const SINCE: Record<keyof ContainerSettings, Since> = {
 export function capabilitiesOf(engine: Engine): Capabilities {
   const keys = Object.keys(SINCE) as (keyof ContainerSettings)[];
   const settings = new Set(keys.filter((key) => engine.has(SINCE[key])));
-  return { images: true, networks: true, volumes: true, mainProcess: true, settings };
+  return { images: true, networks: true, volumes: true, mainProcess: true, snapshots: "image", settings };
 }

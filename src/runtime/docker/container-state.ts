@@ -19,6 +19,7 @@ export interface InspectedContainer {
   State: {
     Status: string;
     StartedAt: string;
+    FinishedAt?: string;
     ExitCode: number;
     Health?: { Status: string; Log: { End: string; Output: string }[] | null } | null;
   };
@@ -128,6 +129,7 @@ export function toDetails(inspected: InspectedContainer): ContainerDetails {
     createdMs: Date.parse(inspected.Created),
     createdAt: inspected.Created,
     startedAt: State.StartedAt,
+    stoppedMs: state === "stopped" ? Date.parse(State.FinishedAt ?? "") || undefined : undefined,
     exitCode: state === "stopped" || state === "restarting" ? State.ExitCode : undefined,
     health: toHealth(inspected),
     user: Config.User,

@@ -15,6 +15,7 @@ export function dockerRuntime(engine: Engine): Runtime {
     networks: dockerNetworks(engine),
     volumes: dockerVolumes(engine),
     machine: async () => (await import("./machine.ts")).describeMachine(engine),
+    snapshots: async () => (await import("./snapshots.ts")).dockerSnapshots(engine),
     diagnose: async () => (await import("./diagnose.ts")).diagnose(engine),
     close: async () => engine.close(),
   };

@@ -20,9 +20,9 @@ function summaryOf({ id, name, state, labels, createdAt }: LocalRecord): Contain
 }
 
 function detailsOf(record: LocalRecord): ContainerDetails {
-  const { createdAt, startedAt, user, workingDir, env } = record;
+  const { createdAt, startedAt, stoppedMs, user, workingDir, env } = record;
   const mounts = record.mounts.map(({ realSource: _realSource, ...mount }) => mount);
-  return { ...summaryOf(record), createdAt, startedAt, user, workingDir, env, mounts, networks: [] };
+  return { ...summaryOf(record), createdAt, startedAt, stoppedMs, user, workingDir, env, mounts, networks: [] };
 }
 
 /** Reading takes only the records. What starts or ends processes is loaded when it is first needed. */
@@ -50,7 +50,7 @@ export function localContainers(context: RuntimeContext): Containers {
       for (;;) {
         signal?.throwIfAborted();
         const record = records.get(id);
-        if (until === "health" || record.state !== "running") return detailsOf(record);
+        if (until === "health" || !["running", "paused"].includes(record.state)) return detailsOf(record);
         await sleep(WAIT_POLL_MS);
       }
     },

@@ -18,7 +18,7 @@ import { limitNames } from "./limits.ts";
 import { prepareMount } from "./mounts.ts";
 import { isStanding, type LocalRecord, type Records } from "./records.ts";
 import { SETTINGS } from "./settings.ts";
-import { endSandbox } from "./signals.ts";
+import { endSandbox, resumeSandbox } from "./signals.ts";
 import { sandboxPath, systemTool } from "./system.ts";
 
 /** Docker's text for a container that never ran. */
@@ -138,6 +138,10 @@ export async function start(id: string, records: Records, context: RuntimeContex
     await records.write(async (): Promise<LocalRecord | undefined> => {
       const record = records.get(id);
       if (record.state === "running") return undefined;
+      if (record.state === "paused" && record.sandbox) {
+        resumeSandbox(record.sandbox.init);
+        return { ...record, state: "running" };
+      }
       if (record.state === "removing") {
         throw new BerthError("conflict", `${record.name} is being removed`, { hint: 'Finish that with "berth rm".' });
       }
@@ -160,7 +164,9 @@ export async function start(id: string, records: Records, context: RuntimeContex
 export async function stop(id: string, records: Records, timeoutSeconds = STOP_TIMEOUT_SECONDS): Promise<void> {
   const record = await records.write((): LocalRecord => {
     const found = records.get(id);
-    return found.state === "running" ? { ...found, state: "stopped" } : found;
+    return found.state === "running" || found.state === "paused"
+      ? { ...found, state: "stopped", stoppedMs: Date.now() }
+      : found;
   });
   await takeDown(record, timeoutSeconds < 0 ? Number.POSITIVE_INFINITY : timeoutSeconds * 1000);
 }

@@ -14,7 +14,14 @@ export function openLocalRuntime(context: RuntimeContext): Runtime {
   let machine: Promise<Machine> | undefined;
   return {
     name: "local",
-    capabilities: { images: false, networks: false, volumes: false, mainProcess: false, settings: SETTINGS },
+    capabilities: {
+      images: false,
+      networks: false,
+      volumes: false,
+      mainProcess: false,
+      snapshots: "folders",
+      settings: SETTINGS,
+    },
     containers: localContainers(context),
     images: {
       inspect: async () => undefined,
@@ -30,6 +37,7 @@ export function openLocalRuntime(context: RuntimeContext): Runtime {
       machine ??= import("./machine.ts").then(({ localMachine }) => localMachine(context));
       return machine;
     },
+    snapshots: async () => (await import("./snapshots.ts")).localSnapshots(context),
     diagnose: async () => (await import("./diagnose.ts")).diagnose(context),
     close: async () => {},
   };

@@ -23,9 +23,10 @@ export interface LocalRecord {
   id: string;
   name: string;
   labels: Record<string, string>;
-  state: "created" | "running" | "stopped" | "removing";
+  state: "created" | "running" | "paused" | "stopped" | "removing";
   createdAt: string;
   startedAt: string;
+  stoppedMs?: number;
   /** That of its last start. */
   sandbox?: Standing;
   user: string;
@@ -74,7 +75,8 @@ export class Records {
   #read(id: string): LocalRecord | undefined {
     const record = ID.test(id) ? this.#file(id).read() : undefined;
     if (record?.id !== id) return undefined;
-    return record.state === "running" && !isStanding(record.sandbox) ? { ...record, state: "stopped" } : record;
+    const isUp = record.state === "running" || record.state === "paused";
+    return isUp && !isStanding(record.sandbox) ? { ...record, state: "stopped" } : record;
   }
 
   all(): LocalRecord[] {

@@ -58,6 +58,34 @@ export function signalCommand(waiter: number, signal: NodeJS.Signals): void {
   for (const pid of withDescendants([command, ...session], all)) send(pid, signal);
 }
 
+/** Parents come first. */
+function sandboxProcesses(init: string): number[] {
+  const namespace = namespaceOf(Number.parseInt(init, 10));
+  const all = allProcesses();
+  const inside = new Set(all.filter(({ pid }) => namespace && namespaceOf(pid) === namespace).map(({ pid }) => pid));
+  const tops = all.filter(({ pid, parent }) => inside.has(pid) && !inside.has(parent));
+  return withDescendants(tops, all);
+}
+
+/** A parent stops before its children and goes on after them, so none sees a child stop and acts on it. */
+export function pauseSandbox(init: string): void {
+  const held = new Set<number>();
+  for (
+    let more = sandboxProcesses(init);
+    more.length > 0;
+    more = sandboxProcesses(init).filter((pid) => !held.has(pid))
+  ) {
+    for (const pid of more) {
+      send(pid, "SIGSTOP");
+      held.add(pid);
+    }
+  }
+}
+
+export function resumeSandbox(init: string): void {
+  for (const pid of sandboxProcesses(init).reverse()) send(pid, "SIGCONT");
+}
+
 /** Resolves once these processes have ended, or the time is up. */
 async function ended(stamps: string[], timeoutMs: number): Promise<void> {
   const deadline = performance.now() + timeoutMs;

@@ -1,0 +1,205 @@
+import { isCreateStage, type Stage } from "../../blueprint/session.ts";
+import { type CallOptions, runStep, type Task } from "../../events.ts";
+import { textOf } from "../../guest/files/entry.ts";
+import type { ContainerDetails } from "../../runtime/runtime.ts";
+import type { ImageOutline } from "../../runtime/snapshots.ts";
+import { METADATA_LABEL } from "../../sources/devcontainer/identity.ts";
+import type { Blob } from "../../workspace/checkpoints/blobs.ts";
+import type {
+  Contents,
+  LeftOut,
+  Manifest,
+  SavedService,
+  SavedSetup,
+  SavedVolume,
+} from "../../workspace/checkpoints/manifest.ts";
+import type { CheckpointStore } from "../../workspace/checkpoints/store.ts";
+import { contentsOf, readTree, type Tree, writeTree } from "../../workspace/checkpoints/tree.ts";
+import { Git, together } from "../../workspace/clone/git.ts";
+import type { Context } from "../context.ts";
+import { fullName, jsonLabel, LABEL } from "../labels.ts";
+import type { Observed } from "../observe.ts";
+import { ContainerRecords, type MainFacts } from "../records.ts";
+import type { Coverage, Workspace } from "./coverage.ts";
+import { readFolder } from "./folders.ts";
+import { type Helping, withHelper } from "./helper.ts";
+import { newImageName, RESTORED_LABEL } from "./images.ts";
+import { journalOf } from "./journal.ts";
+
+/** One call's work on one berth's checkpoints. Its caller holds the checkpoint lock. */
+export interface Subject {
+  context: Context;
+  berth: Observed;
+  store: CheckpointStore;
+  call: CallOptions;
+}
+
+export type Captured = Omit<Manifest, "tag" | "note">;
+
+export function helpingFor({ context, berth }: Subject, image: string | undefined, task: Task): Helping {
+  return { context, runtime: berth.runtime, berthId: berth.id, image, task };
+}
+
+/** The tree that a blob indexes, unless that is damaged: it would only have saved time. */
+function earlierTree({ store }: Subject, index: Blob | undefined): Tree | undefined {
+  try {
+    return index && readTree(store.blobs, index);
+  } catch {
+    return undefined;
+  }
+}
+
+function setupOf({ context }: Subject, service: string, { id, labels, createdAt }: ContainerDetails): SavedSetup {
+  const records = new ContainerRecords(context, id);
+  const done = Object.entries(records.progress.read()?.done ?? {}) as [Stage, string][];
+  const { inherited = 0, workspaceFolder } = jsonLabel<MainFacts>(labels, LABEL.main) ?? {};
+  return {
+    service,
+    stamp: createdAt,
+    workspaceFolder,
+    inherited: JSON.stringify((jsonLabel<unknown[]>(labels, METADATA_LABEL) ?? []).slice(0, inherited)),
+    done: done.filter(([stage]) => isCreateStage(stage)).map(([stage, hash]) => ({ stage, hash })),
+    furnished: Boolean(records.furnished.read()),
+  };
+}
+
+/** Asked of the user's own repository, never of a checkout. */
+async function headOf({ context, berth, call }: Subject, workspace: Workspace | undefined): Promise<Contents["head"]> {
+  if (!workspace?.sharesHistory) return undefined;
+  const { repository = workspace.folder, branch: own } = berth.branch?.checkout ?? {};
+  const git = new Git(repository, { env: context.env, signal: call.signal });
+  const asked = [
+    git.ask("rev-parse", "--verify", "--quiet", own ? `refs/heads/${own}` : "HEAD"),
+    own ?? git.ask("branch", "--show-current"),
+  ];
+  const [commit, branch] = await Promise.all(asked).catch(() => []);
+  return commit ? { commit, branch: branch || undefined } : undefined;
+}
+
+async function saveService(
+  subject: Subject,
+  name: string,
+  details: ContainerDetails,
+  task: Task,
+): Promise<SavedService> {
+  const { context, berth, store } = subject;
+  const snapshots = await berth.runtime.snapshots();
+  if (berth.runtime.capabilities.snapshots === "image") {
+    const reference = newImageName(context, berth.id);
+    const outline =
+      jsonLabel<ImageOutline>(details.labels, RESTORED_LABEL.outline) ??
+      (await snapshots.outline(details.imageId ?? ""));
+    await snapshots.commit(details.id, reference);
+    return { name, image: { reference, outline }, folders: [] };
+  }
+  const before =
+    store
+      .list()
+      .at(-1)
+      ?.services.find((service) => service.name === name)?.folders ?? [];
+  const folders: SavedService["folders"] = [];
+  for (const [folder, path] of Object.entries(snapshots.folders(details.id))) {
+    const earlier = earlierTree(subject, before.find((one) => one.name === folder)?.index);
+    const tree = await readFolder(helpingFor(subject, undefined, task), path, { blobs: store.blobs, earlier });
+    folders.push({ name: folder, index: writeTree(store.blobs, tree) });
+  }
+  return { name, folders };
+}
+
+function saveVolumes(helping: Helping, volumes: Coverage["volumes"], { store }: Subject): Promise<SavedVolume[]> {
+  const places = volumes.map(({ name }) => ({ type: "volume" as const, source: name }));
+  return withHelper(helping, places, async (helper) => {
+    const saved: SavedVolume[] = [];
+    for (const volume of volumes)
+      saved.push({ ...volume, content: await store.blobs.addStream(helper.read(volume.name)) });
+    return saved;
+  });
+}
+
+/** Every part at once. None is still being read when this ends, also after a failure. */
+async function saveAll(subject: Subject, { containers, volumes, workspace }: Coverage) {
+  const { store, call } = subject;
+  const image = containers[0]?.details.imageId;
+  const services = containers.map(({ service, details }) =>
+    runStep(`save:${service}`, `Save the files of ${containers.length > 1 ? service : "the container"}`, call, (task) =>
+      saveService(subject, service, details, task),
+    ),
+  );
+  const data =
+    volumes.length === 0
+      ? undefined
+      : runStep("save-volumes", "Save the volumes", call, (task) =>
+          saveVolumes(helpingFor(subject, image, task), volumes, subject),
+        );
+  const tree =
+    workspace &&
+    runStep("save-workspace", "Save the workspace", call, (task) =>
+      readFolder(helpingFor(subject, image, task), workspace.folder, {
+        blobs: store.blobs,
+        spared: workspace.spared,
+        earlier: earlierTree(subject, store.list().at(-1)?.workspace),
+      }),
+    );
+  await together(...services, data, tree);
+  return { services: await Promise.all(services), volumes: (await data) ?? [], tree: await tree };
+}
+
+/** The main container last, since a berth counts as usable once that runs. */
+export async function resumeAll({ berth, context }: Subject, paused: string[]): Promise<void> {
+  const snapshots = await berth.runtime.snapshots();
+  await together(...paused.slice(1).map((id) => snapshots.resume(id)));
+  if (paused[0]) await snapshots.resume(paused[0]);
+  const journal = journalOf(context, berth.id);
+  const known = journal.read();
+  if (known?.rollback) journal.write({ ...known, paused: [] });
+  else journal.remove();
+}
+
+/** Pauses what runs, saves the berth, and calls `then` while it is still paused. The caller holds the berth's lock. */
+export async function capture<T>(
+  subject: Subject,
+  coverage: Coverage,
+  then: (saved: Captured) => Promise<T> | T,
+): Promise<T> {
+  const { context, berth, store, call } = subject;
+  const { containers, workspace } = coverage;
+  const [main] = containers;
+  if (!main) throw new Error("A berth without containers has no coverage");
+  // Before the pause, so that no hook counts as done whose work is not saved.
+  const setup = setupOf(subject, main.service, main.details);
+  const paused = containers
+    .filter(({ details }) => ["running", "restarting"].includes(details.state))
+    .map(({ details }) => details.id);
+  const [snapshots, head] = await Promise.all([berth.runtime.snapshots(), headOf(subject, workspace)]);
+  const journal = journalOf(context, berth.id);
+  const { id, name, project, folder } = berth;
+  journal.write({ ...journal.read(), berth: { id, name, project, folder }, paused });
+  try {
+    if (paused[0]) {
+      await runStep("pause", `Pause ${fullName(berth)}`, call, async () => {
+        await snapshots.pause(paused[0] as string);
+        await together(...paused.slice(1).map((other) => snapshots.pause(other)));
+      });
+    }
+    const createdAt = new Date().toISOString();
+    const { services, volumes, tree } = await saveAll(subject, coverage);
+    const special = (tree?.spared ?? []).filter((path) => !workspace?.spared.includes(path));
+    const passed = special.map(
+      (path): LeftOut => ({ kind: "file", name: textOf(path), reason: "it is a socket, a pipe, a device or a mount" }),
+    );
+    const sizes = [...volumes.map(({ content }) => content), ...(tree ? contentsOf(tree) : [])];
+    return await then({
+      berth: fullName(berth),
+      createdAt,
+      services,
+      setup,
+      volumes,
+      workspace: tree && writeTree(store.blobs, tree),
+      head,
+      leftOut: [...coverage.leftOut, ...passed],
+      bytes: sizes.reduce((sum, { size }) => sum + size, 0),
+    });
+  } finally {
+    await resumeAll(subject, paused);
+  }
+}

@@ -1,0 +1,29 @@
+import { rmSync } from "node:fs";
+import type { CallOptions } from "../../events.ts";
+import { CheckpointStore } from "../../workspace/checkpoints/store.ts";
+import type { Context } from "../context.ts";
+import type { Observed } from "../observe.ts";
+import { removeHelpers } from "./helper.ts";
+import { RESTORED_LABEL, sweep } from "./images.ts";
+import { journalOf, withCheckpointLock } from "./journal.ts";
+
+/** Runs the removal of a berth. Its checkpoints are data, and so go only when its volumes do. */
+export function withCheckpointsForgotten<T>(
+  context: Context,
+  berth: Observed,
+  options: CallOptions & { volumes?: boolean; dryRun?: boolean },
+  remove: () => Promise<T>,
+): Promise<T> {
+  if (options.dryRun) return remove();
+  return withCheckpointLock(context, berth, options, async () => {
+    const store = new CheckpointStore(context.folders.state, berth.id);
+    await removeHelpers(context, berth.runtime, berth.id);
+    const wasRestored = [...berth.members.values()].some(({ container }) => container.labels[RESTORED_LABEL.by]);
+    const result = await remove();
+    journalOf(context, berth.id).remove();
+    if (!wasRestored && !context.host.kind(store.folder)) return result;
+    if (options.volumes) rmSync(store.folder, { recursive: true, force: true });
+    await sweep(context, berth.runtime, berth.id, store);
+    return result;
+  });
+}

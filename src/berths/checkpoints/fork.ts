@@ -1,0 +1,59 @@
+import { BerthError } from "../../errors.ts";
+import { CheckpointStore } from "../../workspace/checkpoints/store.ts";
+import type { ForkOptions } from "../api.ts";
+import { checkoutOf } from "../branches/checkout.ts";
+import type { Context } from "../context.ts";
+import { fullName } from "../labels.ts";
+import { locate, noBerth } from "../locate.ts";
+import { type Observed, observeAgain } from "../observe.ts";
+import type { CheckpointInfo } from "./api.ts";
+import { previewContents, withContents } from "./checkpoint.ts";
+import { contextOn, draftCopy, historyOf, makeCopy, workspaceIn } from "./copy.ts";
+import { newImageName, sweep } from "./images.ts";
+
+/** What a fork would be named, and would get. */
+export async function planFork(
+  context: Context,
+  reference: string | undefined,
+  options: ForkOptions,
+): Promise<{ name: string; from: string } & Pick<CheckpointInfo, "services" | "volumes" | "leftOut">> {
+  const { berth, folder } = await locate(context, reference);
+  if (!berth) throw await noBerth(context, folder);
+  const record = await draftCopy(contextOn(context, berth.runtime), berth.runtime, options, {
+    from: berth,
+    checkout: {},
+  });
+  const { services, volumes, leftOut } = await previewContents(context, berth, options.checkpoint);
+  return { name: fullName(record), from: fullName(berth), services, volumes, leftOut };
+}
+
+export async function fork(base: Context, known: Observed, options: ForkOptions): ReturnType<typeof makeCopy> {
+  const original = await observeAgain(base, known);
+  const { runtime } = original;
+  const context = contextOn(base, runtime);
+  const record = await draftCopy(context, runtime, options, { from: original, checkout: {} });
+  return withContents(context, original, options, async (saved, { store: { blobs } }) => {
+    const { tree, volumes } = await workspaceIn(original, saved, blobs);
+    if (!tree) {
+      const hint = `Use \`berth new\` for a branch of the project, or mount the project in ${fullName(original)}.`;
+      throw new BerthError("unsupported", `${fullName(original)} has no workspace on the host to fork`, { hint });
+    }
+    const history = historyOf(context, original, saved, options.signal);
+    const { base: landsOn, baseCommit, note } = { ...history, ...checkoutOf(context, original) };
+    try {
+      // Under tags of its own, which go when the fork does.
+      const services = saved.services.map(async (service) => {
+        if (!service.image) return service;
+        const reference = newImageName(context, record.id);
+        await runtime.images.tag(service.image.reference, reference);
+        return { ...service, image: { ...service.image, reference } };
+      });
+      const contents = { ...saved, volumes, services: await Promise.all(services) };
+      const origin = { from: original, checkout: { base: landsOn, baseCommit, note } };
+      return await makeCopy(context, options, { runtime, record, origin, contents, blobs, tree, history });
+    } catch (error) {
+      await sweep(context, runtime, record.id, new CheckpointStore(context.folders.state, record.id)).catch(() => {});
+      throw error;
+    }
+  });
+}

@@ -1,0 +1,122 @@
+import { randomBytes } from "node:crypto";
+import type { Mount } from "../../blueprint/container.ts";
+import { BerthError } from "../../errors.ts";
+import type { Task } from "../../events.ts";
+import type { Containers, Runtime } from "../../runtime/runtime.ts";
+import { FOLDER_LABEL } from "../../sources/devcontainer/identity.ts";
+import { VOLUME_TOP } from "../../workspace/checkpoints/manifest.ts";
+import type { Context } from "../context.ts";
+import { COMPOSE_LABEL, LABEL } from "../labels.ts";
+import { follow } from "../output.ts";
+
+/** The id of the berth that a helper works for. Only the holder of that berth's checkpoint lock has one. */
+export const HELPER_LABEL = "berth.helper";
+
+export type Place = Pick<Mount, "type"> & { source: string };
+
+export interface Helping {
+  context: Context;
+  runtime: Runtime;
+  berthId: string;
+  /** Any with `sh` and the basic tools. It runs only if something is written. */
+  image: string | undefined;
+  task: Task;
+}
+
+/** A container with no network that has a berth's volumes or folders mounted, each by itself. */
+export class Helper {
+  readonly #containers: Containers;
+  readonly #archives: NonNullable<Containers["archives"]>;
+  readonly #id: string;
+  readonly #sources: string[];
+  readonly #task: Task;
+  #started?: Promise<void>;
+
+  constructor(containers: Containers, id: string, places: Place[], task: Task) {
+    if (!containers.archives) throw new Error("A helper needs a runtime with archives");
+    this.#containers = containers;
+    this.#archives = containers.archives;
+    this.#id = id;
+    this.#sources = places.map(({ source }) => source);
+    this.#task = task;
+  }
+
+  #above(source: string): string {
+    return `/.berth/${this.#sources.indexOf(source)}`;
+  }
+
+  async *read(source: string): AsyncGenerator<Buffer> {
+    for await (const chunk of this.#archives.pack(this.#id, `${this.#above(source)}/${VOLUME_TOP}`)) {
+      this.#task.signal?.throwIfAborted();
+      yield chunk;
+    }
+  }
+
+  /** The archive's one top entry is `VOLUME_TOP`. */
+  async write(source: string, archive: AsyncIterable<Buffer>): Promise<void> {
+    await this.#start();
+    await this.#archives.unpack(this.#id, this.#above(source), archive, this.#task.signal);
+  }
+
+  #start(): Promise<void> {
+    this.#started ??= this.#containers.start(this.#id);
+    return this.#started;
+  }
+
+  async run(source: string, script: string, input?: Buffer): Promise<void> {
+    await this.#start();
+    const request = {
+      command: ["/bin/sh", "-c", script],
+      cwd: `${this.#above(source)}/${VOLUME_TOP}`,
+      stdin: Boolean(input),
+    };
+    const process = await this.#containers.exec(this.#id, request);
+    if (input) process.stdin.on("error", () => {}).end(input);
+    const { exitCode, tail } = await follow(process, () => {}, this.#task.signal);
+    if (exitCode === 0) return;
+    throw new BerthError("runtime_failed", `Cannot change ${source}${tail && `:\n${tail}`}`, {
+      hint: "The main service's image needs sh, rm, rmdir, mv and xargs for this.",
+    });
+  }
+
+  empty(source: string): Promise<void> {
+    return this.run(source, "printf '%s\\0' * .[!.]* ..?* | xargs -0 rm -rf --");
+  }
+}
+
+export async function withHelper<T>(
+  helping: Helping,
+  places: Place[],
+  work: (helper: Helper) => Promise<T>,
+): Promise<T> {
+  const { context, runtime, berthId, image, task } = helping;
+  // An image's labels must not make it pass for a berth.
+  const blank = Object.fromEntries([LABEL.id, FOLDER_LABEL, COMPOSE_LABEL.project].map((name) => [name, ""]));
+  const id = await runtime.containers.create(
+    {
+      name: `berth-helper-${randomBytes(6).toString("hex")}`,
+      image,
+      labels: { ...blank, [LABEL.scope]: context.scope, [HELPER_LABEL]: berthId },
+      entrypoint: ["/bin/sh"],
+      command: ["-c", "read -r _"],
+      openStdin: true,
+      user: "0",
+      workingDir: "/",
+      networkMode: "none",
+      healthcheck: { test: ["NONE"] },
+      mounts: places.map((place, index) => ({ ...place, target: `/.berth/${index}/${VOLUME_TOP}` })),
+    },
+    { ...task, warn() {} },
+  );
+  try {
+    return await work(new Helper(runtime.containers, id, places, task));
+  } finally {
+    await runtime.containers.remove(id, { volumes: true });
+  }
+}
+
+/** Those of a command that was killed, which may still be writing. */
+export async function removeHelpers({ scope }: Context, { containers }: Runtime, berthId: string): Promise<void> {
+  const left = await containers.list({ [LABEL.scope]: scope, [HELPER_LABEL]: berthId });
+  await Promise.all(left.map(({ id }) => containers.remove(id, { volumes: true })));
+}

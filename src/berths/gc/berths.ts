@@ -1,0 +1,88 @@
+import { BerthError, messageOf } from "../../errors.ts";
+import type { ContainerDetails } from "../../runtime/runtime.ts";
+import { isAlive } from "../../store/processes.ts";
+import { recordOf } from "../branches/record.ts";
+import { journalOf } from "../checkpoints/journal.ts";
+import { fullName, LABEL } from "../labels.ts";
+
+import { type Observed, observeAgain } from "../observe.ts";
+import { removeBerth } from "../teardown.ts";
+import { changedMs, type Find, KEEP_LABEL, type Search, sizeOf } from "./find.ts";
+
+const unlandedWork = async (_context: unknown, { branch }: Observed, _call: unknown) =>
+  branch ? [{ description: "its checkout" }] : [];
+
+const membersOf = ({ members, leftovers }: Observed) => [...members.values(), ...leftovers];
+const isAtRest = (berth: Observed): boolean =>
+  membersOf(berth).every(({ container }) => ["stopped", "created"].includes(container.state));
+const lastUseOf = ({ createdMs, startedAt, stoppedMs = 0 }: ContainerDetails): number =>
+  Math.max(createdMs, Date.parse(startedAt) || 0, stoppedMs);
+
+async function whyUnwanted({ context, isOld }: Search, berth: Observed): Promise<string | undefined> {
+  const owner = berth.main?.main.owner;
+  if (owner) return isAlive(owner) ? undefined : "the command that it was made for was killed";
+  if (!isAtRest(berth)) return undefined;
+  const details = await Promise.all(
+    membersOf(berth).map(({ container }) => berth.runtime.containers.inspect(container.id)),
+  );
+  const times =
+    details.length > 0
+      ? details.map((one) => (one ? lastUseOf(one) : Date.now()))
+      : [changedMs(recordOf(context, berth).path)];
+  const last = Math.max(...times);
+  return isOld(last) ? `it has not run since ${new Date(last).toISOString().slice(0, 10)}` : undefined;
+}
+
+async function whyKept({ context, options }: Search, berth: Observed): Promise<string | undefined> {
+  const members = membersOf(berth);
+  if (members.some(({ container }) => container.labels[KEEP_LABEL] === "true")) return `it has the label ${KEEP_LABEL}`;
+  if (members.some(({ foreign }) => foreign)) return "another tool made it";
+  if (journalOf(context, berth.id).read()?.rollback) return "its rollback is unfinished";
+  try {
+    const work = await unlandedWork(context, berth, { signal: options.signal });
+    return work.length > 0
+      ? `it has unlanded work: ${work.map(({ description }) => description).join("; ")}`
+      : undefined;
+  } catch (error) {
+    options.signal?.throwIfAborted();
+    return `it may have unlanded work: ${messageOf(error)}`;
+  }
+}
+
+async function findBerth(search: Search, berth: Observed, reason: string): Promise<Find> {
+  const { context, options } = search;
+  const { runtime } = berth;
+  const isThrowaway = Boolean(berth.main?.main.owner);
+  const own = await runtime.volumes.list({ [LABEL.id]: berth.id });
+  const volumes = (isThrowaway || Boolean(options.volumes)) && !own.some(({ labels }) => labels[KEEP_LABEL] === "true");
+  const ids = membersOf(berth).map(({ container }) => container.id);
+  const snapshots = await runtime.snapshots();
+  const folders = [...ids.flatMap((id) => Object.values(snapshots.folders(id))), berth.branch?.root ?? []].flat();
+  return {
+    kind: "berth",
+    name: fullName(berth),
+    reason,
+    bytes: folders.reduce((sum, folder) => sum + sizeOf(folder), 0),
+    holds: [
+      ...ids.map((id): ["containers", string] => ["containers", id]),
+      ...(volumes ? own : []).map(({ name }): ["volumes", string] => ["volumes", name]),
+    ],
+    async remove() {
+      if (!isThrowaway && !isAtRest(await observeAgain(context, berth)))
+        throw new BerthError("conflict", "it has just been started");
+      await removeBerth(context, berth, { volumes, signal: options.signal, onEvent: options.onEvent });
+    },
+  };
+}
+
+/** Those that have not run for long, and the throwaway ones of killed commands. */
+export async function findBerths(search: Search): Promise<Find[]> {
+  const finds: Find[] = [];
+  for (const berth of search.berths) {
+    const reason = await whyUnwanted(search, berth);
+    const keptFor = reason && (await whyKept(search, berth));
+    if (keptFor) search.keep({ kind: "berth", name: fullName(berth), reason: keptFor });
+    else if (reason) finds.push(await findBerth(search, berth, reason));
+  }
+  return finds;
+}

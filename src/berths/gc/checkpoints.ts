@@ -1,0 +1,64 @@
+import { CheckpointStore, checkpointsFolder } from "../../workspace/checkpoints/store.ts";
+import { checkpointImages, unusedImages } from "../checkpoints/images.ts";
+import { journalOf } from "../checkpoints/journal.ts";
+import { type Find, pathFind, type Search } from "./find.ts";
+
+/** Whether all of a berth's checkpoints can go: the berth has, and they were made on a runtime that this run sees. */
+function areOrphans(
+  { berths, isOld, isElsewhere, runtimes }: Search,
+  id: string,
+  store: CheckpointStore,
+  here: string[],
+): boolean {
+  const manifests = store.list();
+  const images = manifests.flatMap(({ services }) => services.map(({ image }) => image?.reference));
+  const isHere = images.every((image) =>
+    image ? here.includes(image) : runtimes.some(({ name }) => name === "local"),
+  );
+  const isGone = !berths.some((berth) => berth.id === id) && !isElsewhere(id);
+  return isGone && isHere && manifests.length > 0 && manifests.every(({ createdAt }) => isOld(Date.parse(createdAt)));
+}
+
+/** What killed or failed commands saved for no checkpoint, and the checkpoints of berths that are gone. */
+export async function findCheckpoints(search: Search): Promise<Find[]> {
+  const { context, engine, options } = search;
+  const { state } = context.folders;
+  const images = engine ? await checkpointImages(context, engine) : [];
+  const imageFind = ({ reference, id }: (typeof images)[number], reason: string): Find => ({
+    kind: "image",
+    name: reference,
+    reason,
+    holds: [["images", id]],
+    remove: () => engine?.images.remove(reference),
+  });
+  const finds: Find[] = [];
+  for (const id of new Set([...context.host.list(checkpointsFolder(state)), ...images.map(({ berthId }) => berthId)])) {
+    if (!search.claim(id) || journalOf(context, id).read()?.rollback) continue;
+    const store = new CheckpointStore(state, id);
+    const name = store.list()[0]?.berth ?? store.folder;
+    if (
+      areOrphans(
+        search,
+        id,
+        store,
+        images.map(({ reference }) => reference),
+      )
+    ) {
+      if (options.volumes) {
+        finds.push({ ...pathFind("checkpoints", store.folder, "the berth is gone"), name });
+        finds.push(
+          ...images.filter(({ berthId }) => berthId === id).map((image) => imageFind(image, `${name} is gone`)),
+        );
+        continue;
+      }
+      search.keep({ kind: "checkpoints", name, reason: "they hold data, and --volumes is not given" });
+    }
+    const reason = "no checkpoint needs it";
+    const bytes = store.unused().reduce((sum, blob) => sum + blob.bytes, 0);
+    if (bytes > 0)
+      finds.push({ kind: "checkpoints", name: store.blobs.folder, reason, bytes, remove: () => store.sweep() });
+    if (engine)
+      finds.push(...(await unusedImages(context, engine, id, store)).map((image) => imageFind(image, reason)));
+  }
+  return finds;
+}
