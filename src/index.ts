@@ -2,6 +2,7 @@ export type {
   AttachOptions,
   Berth,
   BerthInfo,
+  BerthOverview,
   BerthStatus,
   BuildOptions,
   BuildResult,
@@ -23,6 +24,7 @@ export type {
   ServiceInfo,
   SpawnOptions,
   StopOptions,
+  Terminals,
   TrustOptions,
   TrustReport,
   UpOptions,
@@ -44,10 +46,26 @@ export { connect } from "./berths/client.ts";
 export type { ConnectOptions } from "./berths/context.ts";
 export type { BerthFiles, CopyOptions, CopyResult, FileInfo, FileOptions, ReadOptions } from "./berths/files.ts";
 export type { Garbage, GcOptions, GcResult, VolumeInfo, Volumes } from "./berths/gc/api.ts";
+export type {
+  CommitInfo,
+  Conflict,
+  ConflictOptions,
+  ConflictReport,
+  Diff,
+  DiffOptions,
+  FileChange,
+  Landing,
+  LandOptions,
+  Synced,
+  SyncOptions,
+  Unlanded,
+  WorkSummary,
+} from "./berths/landing/api.ts";
 export type { Forward, PortRequest, Sharing } from "./daemon/protocol.ts";
 export { BerthError, type ErrorCode, type Origin } from "./errors.ts";
 export type { BerthEvent, CallOptions, Warning } from "./events.ts";
 export type { Detached } from "./guest/guest.ts";
-export type { Check, LogChunk, Process, RuntimeName, TerminalSize } from "./runtime/runtime.ts";
+export type { Check, LogChunk, Process, RuntimeName, TerminalSize, Usage } from "./runtime/runtime.ts";
 export type { Reach } from "./sandbox/reach.ts";
 export type { PersonalOptions } from "./sources/personal/options.ts";
+export type { Checkout } from "./workspace/checkout.ts";

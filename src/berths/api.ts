@@ -11,15 +11,18 @@ import type {
   Process,
   RuntimeName,
   TerminalSize,
+  Usage,
 } from "../runtime/runtime.ts";
 import type { Reach } from "../sandbox/reach.ts";
 import type { PersonalOptions } from "../sources/personal/options.ts";
 import type { Selection } from "../sources/source.ts";
+import type { Checkout } from "../workspace/checkout.ts";
 import type { Change } from "./changes.ts";
 import type { Checkpoints, ExportOptions, ExportResult, RollbackOptions, RollbackResult } from "./checkpoints/api.ts";
 import type { BerthFiles } from "./files.ts";
 import type { GcOptions, GcResult, Volumes } from "./gc/api.ts";
 import type { Inside } from "./inside.ts";
+import type * as landing from "./landing/api.ts";
 
 /** What only the drop-in for the `devcontainer` CLI asks for. Not part of the public library. */
 export interface Interop {
@@ -220,15 +223,34 @@ export interface BerthInfo {
   /** Another tool made the main container. */
   adopted: boolean;
   createdAt: string;
+  /** Absent for a berth that works in the project's own folder. */
+  checkout?: Checkout;
 }
 
-export interface BerthStatus extends BerthInfo {
+/** Where the work stands is absent for a berth without a checkout, and where it cannot be told. */
+export interface BerthOverview extends BerthInfo, Partial<landing.WorkSummary> {
+  forwards: Forward[];
+}
+
+export interface Terminals {
+  /** How many are open in the main service, whatever opened them. */
+  attached: number;
+  detached: Detached[];
+}
+
+export interface BerthStatus extends BerthOverview {
   /** How the config differs from what the containers were made from. */
   changes: Change[];
   setup: "done" | "running" | "pending" | "failed";
   /** Why the last hook failed. */
   setupFailure?: string;
-  forwards: Forward[];
+  /** What the branch is for. */
+  note?: string;
+  /** Present while it syncs in the background. `failure` says why the last attempt came to nothing. */
+  backgroundSync?: { failure?: string };
+  terminals: Terminals;
+  /** Of each service that runs. */
+  usage: Record<string, Usage>;
 }
 
 export interface SpawnOptions extends CallOptions {
@@ -271,6 +293,8 @@ export interface StopOptions extends CallOptions {
 export interface RemoveOptions extends StopOptions {
   /** Also the volumes that Berth made for it. */
   volumes?: boolean;
+  /** Even if its checkout has unlanded work. By default that makes the call fail with `conflict`. */
+  force?: boolean;
   /** Whether to remove containers that another tool made. By default they make the call fail with `conflict`. */
   adopted?: boolean | ((containers: string[]) => Promise<boolean>);
 }
@@ -329,6 +353,14 @@ export interface Berth extends Readonly<BerthInfo>, AsyncDisposable {
   fork(options: ForkOptions): Promise<Berth>;
   /** Writes the same to one archive, without variables' values, env files and logins. */
   export(file: string, options?: ExportOptions): Promise<ExportResult>;
+  /** What its checkout has that the base lacks, committed or not. */
+  diff(options?: landing.DiffOptions): Promise<landing.Diff>;
+  /** Takes its commits into the host's repository. A conflict fails with `conflict`, and changes nothing. */
+  land(options?: landing.LandOptions): Promise<landing.Landing>;
+  /** Merges the base into its checkout. */
+  sync(options?: landing.SyncOptions): Promise<landing.Synced>;
+  /** What would be lost with it. */
+  unlanded(options?: CallOptions): Promise<landing.Unlanded[]>;
   stop(options?: StopOptions): Promise<PlannedStep[]>;
   remove(options?: RemoveOptions): Promise<PlannedStep[]>;
   /** The plain facts. */
@@ -385,6 +417,10 @@ export interface Client extends AsyncDisposable {
   /** A berth by name or path, brought up first if it is not running. */
   open(berth?: string, options?: OpenOptions): Promise<Berth>;
   list(options?: CallOptions): Promise<Berth[]>;
+  /** Every berth as plain facts, with its ports and where its work stands. */
+  overview(options?: CallOptions): Promise<BerthOverview[]>;
+  /** Which berths would collide with each other or with their base, by trial merges. */
+  conflicts(options?: landing.ConflictOptions): Promise<landing.ConflictReport>;
   /** As `Berth.remove`, and also finds the volumes that a berth has left. */
   remove(berth?: string, options?: RemoveOptions): Promise<{ name: string; steps: PlannedStep[] }>;
   config(options?: ProjectOptions): Promise<ConfigReport>;

@@ -5,6 +5,7 @@ import type { Context } from "./context.ts";
 import { guarded } from "./failures.ts";
 import { berthFiles } from "./files.ts";
 import { infoOf } from "./info.ts";
+import { landingHandle } from "./landing/handle.ts";
 import type { MainContainer } from "./main-container.ts";
 import type { Observed } from "./observe.ts";
 import { forwardedPorts } from "./ports.ts";
@@ -21,6 +22,7 @@ export function berthHandle(context: Context, observed: Observed, main?: MainCon
     guarded(options, async () => (await teardown()).removeBerth(context, observed, options));
   return {
     ...info,
+    ...landingHandle(context, observed),
     toJSON: () => info,
     exec: (command, options = {}) => guarded(options, () => commands.exec(command, options)),
     spawn: (command, options = {}) => guarded(options, () => commands.spawn(command, options)),
@@ -32,7 +34,7 @@ export function berthHandle(context: Context, observed: Observed, main?: MainCon
         const stop = async (onlyMain: boolean) => {
           // A detached program is a visit that has not ended.
           if ((await (await detached()).list(commands, {}).catch(() => [])).length > 0) return;
-          await (await teardown()).stopBerth(context, observed, { onEvent: options.onEvent }, onlyMain);
+          await (await teardown()).stopUnused(context, observed, { onEvent: options.onEvent }, onlyMain);
         };
         return countShell(shell, await commands.main(options), stop);
       }),

@@ -107,6 +107,10 @@ export function clientFor(context: Context): Client {
     get: (berth) => get(context, berth),
     open: (berth, options = {}) => guarded(options, () => open(context, berth, options)),
     list: (options = {}) => guarded(options, () => list(context, options)),
+    overview: (options = {}) =>
+      guarded(options, async () => (await import("./landing/overview.ts")).overview(context, options)),
+    conflicts: (options = {}) =>
+      guarded(options, async () => (await import("./landing/conflicts.ts")).conflicts(context, options)),
     remove: (berth, options = {}) =>
       guarded(options, async () => (await import("./remove.ts")).removeNamed(context, berth, options)),
     config: (options = {}) =>

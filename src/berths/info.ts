@@ -31,5 +31,6 @@ export function infoOf(berth: Observed, main?: MainContainer): BerthInfo {
     composeProject: stackNameOf(berth),
     adopted: berth.main?.foreign ?? false,
     createdAt: new Date((container ?? members[0]?.container)?.createdMs ?? 0).toISOString(),
+    checkout: berth.branch?.checkout,
   };
 }

@@ -9,6 +9,7 @@ import { withBranchPorts } from "./branches/ports.ts";
 import type { Context } from "./context.ts";
 import type { Entrance } from "./entrance.ts";
 import { fullName } from "./labels.ts";
+import { hostRemoteOf } from "./landing/remote.ts";
 import type { Observed } from "./observe.ts";
 import { GUEST_IS_OFF, sharingOf, usesGuest } from "./switches.ts";
 
@@ -35,6 +36,7 @@ function profileOf(context: Context, berth: Observed, { details, session, entran
       protocol === "tcp" && Number(hostPort) ? { port: containerPort, hostPort: Number(hostPort) } : [],
     ),
     sharing: sharingOf(context, berth.id, berth.folder),
+    remote: hostRemoteOf(context, berth, details.mounts),
   };
 }
 

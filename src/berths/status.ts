@@ -6,11 +6,14 @@ import type { BerthStatus } from "./api.ts";
 import { allPrints, type Change, findChanges } from "./changes.ts";
 import type { Context } from "./context.ts";
 import { infoOf } from "./info.ts";
+import { workOf } from "./landing/overview.ts";
+import { followRecord } from "./landing/remote.ts";
 import { type MainContainer, openMain } from "./main-container.ts";
 import type { Observed } from "./observe.ts";
 import { blueprintOf, sourceOf } from "./project.ts";
 import { hasBeenServed } from "./serve.ts";
 import { hasHooks, pendingStages } from "./stages.ts";
+import { terminalsOf } from "./terminals.ts";
 
 export function setupOf(main: MainContainer | undefined): Pick<BerthStatus, "setup" | "setupFailure"> {
   if (!main) return { setup: "pending" };
@@ -45,12 +48,35 @@ async function changesOf(
   }
 }
 
+/** An engine without cgroups has no figures, and a service may stop at any moment. */
+async function usageOf({ runtime, members }: Observed): Promise<BerthStatus["usage"]> {
+  const running = [...members.values()].filter(({ container }) => container.state === "running");
+  const readings = running.map(async ({ service, container }) => {
+    const usage = await runtime.containers.usage(container.id).catch(() => undefined);
+    return usage ? [[service, usage] as const] : [];
+  });
+  return Object.fromEntries((await Promise.all(readings)).flat());
+}
+
 export async function statusOf(context: Context, berth: Observed, call: CallOptions): Promise<BerthStatus> {
   const main = await openMain(context, berth, {});
   const isServed = main?.details.state === "running" && hasBeenServed(context, berth);
-  const [changes, served] = await Promise.all([
+  const [changes, served, work, terminals, usage] = await Promise.all([
     changesOf(context, berth, main, call),
     isServed ? main.serve(call) : undefined,
+    workOf(context, berth, call, false),
+    terminalsOf(context, berth, main),
+    usageOf(berth),
   ]);
-  return { ...infoOf(berth, main), changes, ...setupOf(main), forwards: served?.forwards ?? [] };
+  return {
+    ...infoOf(berth, main),
+    ...work,
+    note: berth.branch?.checkout.note,
+    backgroundSync: followRecord(context, berth).read(),
+    changes,
+    ...setupOf(main),
+    forwards: served?.forwards ?? [],
+    terminals,
+    usage,
+  };
 }

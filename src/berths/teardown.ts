@@ -1,5 +1,6 @@
 import { BerthError } from "../errors.ts";
 import type { Resource } from "../runtime/runtime.ts";
+import { counted, someOf } from "../workspace/git/bytes.ts";
 import type { PlannedStep, RemoveOptions, StopOptions } from "./api.ts";
 import { Transaction } from "./apply.ts";
 import type { Context } from "./context.ts";
@@ -12,6 +13,7 @@ import { release } from "./serve.ts";
 import { keptVolumeNames } from "./specs.ts";
 import { type Step, summarize } from "./steps.ts";
 import { sharingRecord } from "./switches.ts";
+import { terminalsOf } from "./terminals.ts";
 
 /** Those that depend on others go first. Of another tool's containers, only the main one is known to. */
 function levelOf({ container, main, foreign }: Member): number {
@@ -70,35 +72,62 @@ function removeSteps(members: Member[], networks: Resource[], volumes: string[],
   ];
 }
 
+/** Runs `work` on the berth as it is now, with no other command at it. */
+function inTurn<T>(
+  context: Context,
+  berth: Observed,
+  options: StopOptions,
+  work: (now: Observed) => Promise<T>,
+): Promise<T> {
+  const run = async () => work(await observeAgain(context, berth));
+  return options.dryRun ? run() : withBerthLock(context, berth, options, run);
+}
+
 async function carryOut(
   context: Context,
   berth: Observed,
   options: StopOptions,
-  planFor: (now: Observed) => Promise<Step[]>,
+  steps: Step[],
 ): Promise<PlannedStep[]> {
-  const work = async (): Promise<PlannedStep[]> => {
-    const steps = await planFor(await observeAgain(context, berth));
-    if (options.dryRun) return steps.map(summarize);
-    await new Transaction(context, berth.runtime, options).apply(steps);
-    await release(context, berth.id);
-    return steps.map(summarize);
-  };
-  return options.dryRun ? work() : withBerthLock(context, berth, options, work);
+  if (options.dryRun) return steps.map(summarize);
+  await new Transaction(context, berth.runtime, options).apply(steps);
+  await release(context, berth.id);
+  return steps.map(summarize);
 }
 
-export function stopBerth(
+const everyMember = ({ members, leftovers }: Observed): Member[] => [...members.values(), ...leftovers];
+
+async function warnOfTerminals(context: Context, berth: Observed, { onEvent }: StopOptions): Promise<void> {
+  if (!onEvent) return;
+  const { attached, detached } = await terminalsOf(context, berth);
+  const ending = [
+    ...(attached > 0 ? [counted(attached, "attached terminal")] : []),
+    ...detached.map(({ name }) => `the detached program ${name}`),
+  ];
+  if (ending.length > 0) onEvent({ type: "warning", message: `Stopping ${fullName(berth)} ends ${someOf(ending)}` });
+}
+
+export function stopBerth(context: Context, berth: Observed, options: StopOptions): Promise<PlannedStep[]> {
+  return inTurn(context, berth, options, async (now) => {
+    await warnOfTerminals(context, now, options);
+    return carryOut(context, now, options, stopSteps(everyMember(now)));
+  });
+}
+
+/** For a berth whose last shell has ended. */
+export function stopUnused(
   context: Context,
   berth: Observed,
   options: StopOptions,
-  onlyMain = false,
+  onlyMain: boolean,
 ): Promise<PlannedStep[]> {
-  return carryOut(context, berth, options, async ({ members, leftovers }) =>
-    stopSteps([...members.values(), ...leftovers].filter(({ main }) => main || !onlyMain)),
+  return inTurn(context, berth, options, (now) =>
+    carryOut(context, now, options, stopSteps(everyMember(now).filter(({ main }) => main || !onlyMain))),
   );
 }
 
 async function planRemoval(berth: Observed, { volumes = false, adopted }: RemoveOptions): Promise<Step[]> {
-  const members = [...berth.members.values(), ...berth.leftovers];
+  const members = everyMember(berth);
   const foreign = members.filter((member) => member.foreign).map(({ container }) => container.name);
   if (foreign.length > 0 && !(typeof adopted === "function" ? await adopted(foreign) : adopted)) {
     const hint = "Pass --yes to remove what another tool made, or remove it with that tool.";
@@ -121,8 +150,34 @@ async function planRemoval(berth: Observed, { volumes = false, adopted }: Remove
   return removeSteps(members, networks, [...named.map(({ name }) => name), ...kept], volumes);
 }
 
+/** Throws if work would be lost. Returns the berth as it is by then, and the steps that were taken. */
+async function guardWork(
+  context: Context,
+  berth: Observed,
+  options: RemoveOptions,
+): Promise<[Observed, PlannedStep[]]> {
+  const { refuseToLose } = await import("./landing/removal.ts");
+  await refuseToLose(context, berth, options);
+  const running = everyMember(berth).filter(isUp);
+  if (options.dryRun || running.length === 0) return [berth, []];
+  // A program in the berth may have written since, so it is looked into again once nothing runs.
+  const kill = ({ container }: Member) => berth.runtime.containers.stop(container.id, { timeoutSeconds: 0 });
+  if (options.volumes) await Promise.all(running.map(kill));
+  const steps = options.volumes ? [] : await carryOut(context, berth, options, stopSteps(running));
+  const stopped = await observeAgain(context, berth);
+  await refuseToLose(context, stopped, options, true);
+  return [stopped, steps];
+}
+
+async function removeAll(context: Context, found: Observed, options: RemoveOptions): Promise<PlannedStep[]> {
+  const [berth, stops] = found.branch && !options.force ? await guardWork(context, found, options) : [found, []];
+  const steps = await carryOut(context, berth, options, await planRemoval(berth, options));
+  const rest = berth.branch ? await (await import("./landing/removal.ts")).removeWork(context, berth, options) : [];
+  return [...stops, ...steps, ...rest];
+}
+
 export async function removeBerth(context: Context, berth: Observed, options: RemoveOptions): Promise<PlannedStep[]> {
-  const steps = await carryOut(context, berth, options, (now) => planRemoval(now, options));
+  const steps = await inTurn(context, berth, options, (now) => removeAll(context, now, options));
   if (options.dryRun) return steps;
   await release(context, berth.id, true);
   for (const record of [adoptionOf(context, berth.id), sharingRecord(context, berth.id)]) record.remove();

@@ -25,6 +25,10 @@ export const COMMANDS: Record<string, CommandEntry> = {
     runsCommand: true,
   },
   cp: { summary: "Copy files into or out of a berth", load: () => import("./commands/cp.ts") },
+  diff: { summary: "Show a berth's work, committed or not", load: () => import("./commands/diff.ts") },
+  land: { summary: "Take a berth's commits into your repository", load: () => import("./commands/land.ts") },
+  sync: { summary: "Bring the base branch into a berth", load: () => import("./commands/sync.ts") },
+  conflicts: { summary: "Show which berths would collide", load: () => import("./commands/conflicts.ts") },
   ls: { summary: "List berths", load: () => import("./commands/ls.ts") },
   status: {
     summary: "Show a berth's state, and what has changed in its config",
@@ -32,7 +36,7 @@ export const COMMANDS: Record<string, CommandEntry> = {
   },
   logs: { summary: "Show the output of a berth's hooks and services", load: () => import("./commands/logs.ts") },
   stop: { summary: "Stop a berth", load: () => import("./commands/stop.ts") },
-  rm: { summary: "Remove a berth's containers and networks", load: () => import("./commands/rm.ts") },
+  rm: { summary: "Remove a berth's containers, networks and checkout", load: () => import("./commands/rm.ts") },
   checkpoint: {
     summary: "Save a berth's workspace, files and volumes",
     load: () => import("./commands/checkpoint.ts"),

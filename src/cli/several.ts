@@ -48,9 +48,9 @@ export async function forEachBerth(
   const outcomes = await Promise.allSettled((await targetsOf(flags, invocation)).map((berth) => act(berth)));
   const results = outcomes.flatMap((outcome) => (outcome.status === "fulfilled" ? outcome.value : []));
   const [failure, ...others] = outcomes.flatMap((outcome) =>
-    outcome.status === "rejected" ? (outcome.reason as Error) : [],
+    outcome.status === "rejected" ? (outcome.reason as BerthError) : [],
   );
-  for (const { message } of others) invocation.call.onEvent({ type: "warning", message });
+  for (const { message, hint } of others) invocation.call.onEvent({ type: "warning", message, hint });
   if (failure) throw failure;
   const text = flags.dryRun
     ? stepLines(results.flatMap(({ steps }) => steps))

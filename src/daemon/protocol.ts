@@ -28,6 +28,22 @@ export interface Sharing {
   browser: boolean;
 }
 
+/** The user's repository, as a branch's berth reaches it. */
+export interface HostRemote {
+  repository: string;
+  /** Of the berth's own refs there. */
+  namespace: string;
+  /** The one branch that it may push to. */
+  branch: string;
+  base?: string;
+  /** The refs, or folders of refs, that it may fetch. */
+  visible: string[];
+  /** The clone's path in the container. A worktree needs no remote. */
+  root?: string;
+  /** A file that is there while the berth syncs in the background. */
+  followRecord: string;
+}
+
 /** All that the daemon keeps up for a running berth. It holds no secret, and is stored so as to outlive the daemon. */
 export interface Profile {
   berthId: string;
@@ -41,6 +57,7 @@ export interface Profile {
   /** The main service's ports that the engine publishes. */
   published: { port: number; hostPort: number }[];
   sharing: Sharing;
+  remote?: HostRemote;
 }
 
 export interface PortRequest {

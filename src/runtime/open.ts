@@ -4,7 +4,8 @@ import { type EngineName, endpointsToTry } from "./docker/discovery.ts";
 import { dockerRuntime } from "./docker/docker.ts";
 import { type Endpoint, socketPath } from "./docker/endpoint.ts";
 import { Engine } from "./docker/engine.ts";
-import type { Check, Runtime, RuntimeContext } from "./runtime.ts";
+import type { OneCommand } from "./local/once.ts";
+import type { Check, Process, Runtime, RuntimeContext } from "./runtime.ts";
 
 function permissionHint(path: string): string {
   return path.endsWith("docker.sock")
@@ -63,4 +64,9 @@ export async function findEngine(
 export async function openLocal(context: RuntimeContext): Promise<Runtime> {
   const { openLocalRuntime } = await import("./local/local.ts");
   return openLocalRuntime(context);
+}
+
+/** Runs one command with the host's programs, in a sandbox that holds one folder. It needs bubblewrap. */
+export async function runInSandbox(request: OneCommand, context: RuntimeContext): Promise<Omit<Process, "resize">> {
+  return (await import("./local/once.ts")).runOnce(request, context);
 }

@@ -83,6 +83,16 @@ export interface ContainerDetails extends ContainerSummary {
   networks: string[];
 }
 
+/** What a running container takes. */
+export interface Usage {
+  /** Since it started. Two readings give a rate. */
+  cpuSeconds: number;
+  memoryBytes: number;
+  /** Its own limit or, on some runtimes, the machine's memory. */
+  memoryLimitBytes?: number;
+  processes: number;
+}
+
 export interface TerminalSize {
   columns: number;
   rows: number;
@@ -136,6 +146,7 @@ export interface Containers {
   logs(id: string, options?: { tail?: number; follow?: boolean; signal?: AbortSignal }): AsyncIterable<LogChunk>;
   /** Throws `conflict` if the container is not running, `not_found` if it is gone. */
   exec(id: string, request: ExecRequest): Promise<Process>;
+  usage(id: string): Promise<Usage>;
   /** Tar archives into and out of a container, which need not run. Absent where containers have no images. */
   readonly archives?: {
     /** The folder must exist. Files get the owners that the archive names. */

@@ -97,7 +97,7 @@ export function newUser({ engine = docker26, env: extra = {}, cleanUpWith = onTe
   cleanUpWith(async () => {
     const berth = (args, cwd) => command([process.execPath, CLI, ...args], { cwd });
     await Promise.all(projects.map((folder) => berth(["rm", "--volumes", "--yes", folder], root)));
-    await berth(["rm", "--all", "--volumes"], root);
+    await berth(["rm", "--all", "--volumes", "--force"], root);
     rmSync(root, { recursive: true, force: true, maxRetries: 3 });
   });
   return { root, home, env, command, docker, project };

@@ -6,6 +6,7 @@ import { BerthError } from "../../errors.ts";
 import type { GuestFacts } from "../guest.ts";
 import { MAX_HELPER_CALLS } from "../protocol.ts";
 import { Wire } from "../wire.ts";
+import { GIT_HELPER } from "./helper-names.ts";
 import { perform, trusted } from "./operation.ts";
 import { relaunch, replace } from "./relaunch.ts";
 import { listening, runFolder } from "./run-folder.ts";
@@ -22,7 +23,8 @@ export function facts(setting: Setting): GuestFacts {
   const script = `exec ${relaunch(setting).map(shellQuote).join(" ")} helper "$0" "$@"\n`;
   replace(join(folder, "launch"), (path) => writeFileSync(path, script));
   const helpers = { browser: join(folder, "browser"), gitCredential: join(folder, "git-credential") };
-  for (const helper of Object.values(helpers)) replace(helper, (path) => symlinkSync(join(__dirname, "helper"), path));
+  for (const helper of [...Object.values(helpers), join(folder, GIT_HELPER)])
+    replace(helper, (path) => symlinkSync(join(__dirname, "helper"), path));
   return { uid: process.getuid?.() ?? 0, gid: process.getgid?.() ?? 0, runFolder: folder, helpers };
 }
 

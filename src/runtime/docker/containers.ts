@@ -65,6 +65,7 @@ export function dockerContainers(engine: Engine): Containers {
       yield* (await import("./logs.ts")).readLogs(engine, id, options);
     },
     exec: (id, request) => exec(engine, id, request),
+    usage: async (id) => (await import("./usage.ts")).usageOf(engine, id),
     archives: {
       unpack: (id, path, body, signal) =>
         engine.send("PUT", route`/containers/${id}/archive`, {

@@ -57,6 +57,7 @@ export function localContainers(context: RuntimeContext): Containers {
     logs: () => ({
       [Symbol.asyncIterator]: () => ({ next: () => Promise.reject(lacks("main process, and so no logs")) }),
     }),
+    usage: async (id) => (await import("./usage.ts")).usageOf(records.running(id)),
     exec: async (id, request) => (await import("./exec.ts")).exec(id, request, records, context),
   };
 }

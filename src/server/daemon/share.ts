@@ -7,7 +7,9 @@ import { BerthError, messageOf } from "../../errors.ts";
 import type { Warning } from "../../events.ts";
 import type { Guest, GuestFacts, HostRequest } from "../../guest/guest.ts";
 import { webUrl } from "./browser.ts";
+import { followBase } from "./follow-base.ts";
 import { configValue, gitCredential, gitIdentity } from "./host-git.ts";
+import { offerHostRemote } from "./host-remote.ts";
 import { splice } from "./splice.ts";
 
 type Env = Record<string, string>;
@@ -53,6 +55,7 @@ export class Share {
     this.#facts.catch(() => {});
     const { browser, gitCredentials } = profile().sharing;
     if (browser || gitCredentials) guest.serveHelpers((request) => this.#answer(request), signal).catch(() => {});
+    if (profile().remote) void followBase(profile, signal);
     // Programs that outlived the last guest expect their agent back without a new command.
     void this.#env(undefined);
   }
@@ -126,8 +129,13 @@ export class Share {
   }
 
   async #env(term: string | undefined): Promise<Env> {
-    const { sharing, main } = this.#profile();
+    const { sharing, main, remote } = this.#profile();
+    const root = remote?.root;
     const parts = await Promise.all([
+      root &&
+        this.#once('The remote "host"', ({ runFolder }) =>
+          offerHostRemote(this.#guest, { runFolder, root }, this.#profile, this.#signal),
+        ),
       sharing.sshAgent && main.env.SSH_AUTH_SOCK && this.#once("The ssh-agent", (facts) => this.#agent(facts)),
       (sharing.gitIdentity || sharing.gitCredentials) && this.#once("git's config", (facts) => this.#git(facts)),
       sharing.browser && this.#once("The browser", async ({ helpers }) => ({ BROWSER: helpers.browser })),

@@ -79,6 +79,7 @@ export const SETTINGS = {
   "branch.on_remove": setting(text, undefined, "set", "A shell command to run on the host when a branch is removed."),
   "branch.caches": setting(onOrOff, true, "off", "Share package managers' download caches among a project's branches."),
   "branch.dependencies": setting(onOrOff, true, "off", "Give a new branch a copy of what an earlier one installed from the same lockfile."),
+  "branch.git_image": setting(text, "docker.io/alpine/git", "none", "An image with git, for a checkout that neither its own image nor bubblewrap can look into."),
   features: setting(tableOf(feature), {}, "set", "Features to add to every berth, with their options."),
   mounts: setting(growingListOf(mount), [], "set", "Mounts to add, as --mount takes them."),
   devices: setting(growingListOf(text), [], "set", "Devices to pass in, as --device takes them."),

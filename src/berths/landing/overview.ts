@@ -1,0 +1,56 @@
+import { messageOf } from "../../errors.ts";
+import type { CallOptions } from "../../events.ts";
+import type { BerthOverview } from "../api.ts";
+import type { Context } from "../context.ts";
+import { infoOf } from "../info.ts";
+import { fullName } from "../labels.ts";
+import { openMain } from "../main-container.ts";
+import { type Observed, observeAll } from "../observe.ts";
+import type { WorkSummary } from "./api.ts";
+import { mapFew } from "./map-few.ts";
+
+/** A berth whose git hangs must not hold up the others. */
+const LOOK_TIMEOUT_MS = 20_000;
+
+/** What cannot be told is left out, with a warning. `lastLook` will do for a stopped berth that is slow to look into. */
+export async function workOf(
+  context: Context,
+  berth: Observed,
+  { signal, onEvent }: CallOptions,
+  lastLook: boolean,
+): Promise<Partial<WorkSummary>> {
+  if (!berth.branch) return {};
+  const timeout = AbortSignal.timeout(LOOK_TIMEOUT_MS);
+  const call = { signal: AbortSignal.any([timeout, ...(signal ? [signal] : [])]) };
+  const givenUp = new Promise<never>((_, reject) => timeout.addEventListener("abort", () => reject(timeout.reason)));
+  try {
+    return await Promise.race([(await import("./summary.ts")).workSummary(context, berth, call, lastLook), givenUp]);
+  } catch (error) {
+    signal?.throwIfAborted();
+    const reason = timeout.aborted ? "Its git does not answer" : messageOf(error);
+    onEvent?.({ type: "warning", message: `The work of ${fullName(berth)} cannot be told. ${reason}` });
+    return {};
+  } finally {
+    givenUp.catch(() => {});
+  }
+}
+
+/** Every berth, with where its work stands and its ports. */
+export async function overview(context: Context, call: CallOptions): Promise<BerthOverview[]> {
+  const [berths, { failure }, daemon] = await Promise.all([
+    observeAll(context),
+    context.runtimes.engine(),
+    context.daemon.callIfRunning("status", null).catch(() => undefined),
+  ]);
+  if (failure) {
+    const message = `${failure.message}, so its berths are not listed`;
+    call.onEvent?.({ type: "warning", message, hint: failure.hint });
+  }
+  const rows = await mapFew(berths, async (berth) => {
+    const isDescribed = berth.main?.main.remoteUser && berth.main.main.workspaceFolder;
+    const info = infoOf(berth, isDescribed ? undefined : await openMain(context, berth, {}));
+    const served = info.state === "running" ? daemon?.berths.find(({ name }) => name === info.name) : undefined;
+    return { ...info, ...(await workOf(context, berth, call, true)), forwards: served?.forwards ?? [] };
+  });
+  return rows.sort((a, b) => a.hostFolder.localeCompare(b.hostFolder) || a.name.localeCompare(b.name));
+}

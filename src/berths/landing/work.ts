@@ -1,0 +1,108 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { BerthError } from "../../errors.ts";
+import type { CallOptions } from "../../events.ts";
+import { makePrivateFolder } from "../../store/files.ts";
+import type { Checkout } from "../../workspace/checkout.ts";
+import type { Clone } from "../../workspace/git/clone.ts";
+import { type Base, Ledger } from "../../workspace/git/ledger.ts";
+import { Repository } from "../../workspace/git/repository.ts";
+import { type Snapshot, takeSnapshot } from "../../workspace/git/snapshot.ts";
+import { checkoutOf, isUnfinished } from "../branches/checkout.ts";
+import type { Context } from "../context.ts";
+import { fullName } from "../labels.ts";
+import type { Observed } from "../observe.ts";
+import { Places } from "./places.ts";
+import { landingFolder, namespaceOf, visibleRefs } from "./remote.ts";
+
+/** A berth's checkout, and the repository on the host in which its work is weighed. */
+export class Work {
+  readonly name: string;
+  readonly checkout: Checkout;
+  readonly places: Places;
+  readonly clone: Clone;
+  /** The user's, or for a checkout that was cloned from a URL, one of Berth's. */
+  readonly repository: Repository;
+  readonly ledger: Ledger;
+  readonly #visible: string[];
+
+  constructor(context: Context, berth: Observed, call: CallOptions) {
+    const checkout = checkoutOf(context, berth);
+    this.name = fullName(berth);
+    if (!checkout) {
+      throw new BerthError("usage", `${this.name} works in the project's own folder, so it has no work of its own`, {
+        hint: "Use git there, or name a berth that `berth new` made.",
+      });
+    }
+    if (isUnfinished(context, berth)) {
+      throw new BerthError("conflict", `The checkout of ${this.name} is not whole`, {
+        hint: `Wait for \`berth new\`, or if that was cut off, run \`berth up ${this.name}\`.`,
+      });
+    }
+    this.checkout = checkout;
+    this.places = new Places(context, berth, checkout, call);
+    this.clone = this.places.clone;
+    const folder = checkout.repository ?? join(landingFolder(context, berth), "mirror");
+    this.repository = new Repository(folder, context.env, call.signal);
+    this.ledger = new Ledger(this.repository, namespaceOf(berth));
+    this.#visible = visibleRefs(berth);
+  }
+
+  /** Where the clone keeps its copy of the base. */
+  get baseRef(): string | undefined {
+    const { base, repository } = this.checkout;
+    return base && `refs/remotes/${repository ? "host" : "origin"}/${base}`;
+  }
+
+  /** Brings the berth's commits, and on request its working tree, into the host's repository. */
+  async snapshot(uncommitted = false): Promise<Snapshot> {
+    const { repository, ledger, checkout } = this;
+    if (!checkout.repository && !existsSync(join(repository.folder, ".git/refs"))) {
+      makePrivateFolder(repository.folder);
+      const format = checkout.baseCommit?.length === 64 ? "sha256" : "sha1";
+      await repository.run(["init", "--quiet", "--template=", `--object-format=${format}`]);
+    }
+    const [refs, start] = await Promise.all([
+      repository.refs(ledger.namespace, ...this.#visible),
+      repository.commitsAmong(checkout.baseCommit ? [checkout.baseCommit] : []),
+    ]);
+    const base = checkout.repository ? undefined : (this.baseRef ?? checkout.baseCommit);
+    const snapshot = await takeSnapshot(this.clone, repository, {
+      known: [...refs.values(), ...start],
+      uncommitted,
+      base,
+    });
+    const entries = { head: snapshot.head, work: uncommitted ? snapshot.work : undefined, base: base && snapshot.base };
+    const news = Object.entries(entries).filter(([name, id]) => id && id !== refs.get(`${ledger.namespace}/${name}`));
+    await ledger.write(Object.fromEntries(news));
+    return snapshot;
+  }
+
+  /** The base branch as it is now. Undefined if the berth began on none, or that is gone. */
+  async baseTip(snapshot: Snapshot): Promise<string | undefined> {
+    const { base, repository } = this.checkout;
+    if (!repository) return snapshot.base;
+    return base && this.repository.commitOf(`refs/heads/${base}`);
+  }
+
+  /** What the berth's work is measured against: its base, or else the commit that it began at. */
+  async base(snapshot: Snapshot): Promise<Base> {
+    const { baseCommit } = this.checkout;
+    const tip = (await this.baseTip(snapshot)) ?? (baseCommit && (await this.repository.commitOf(baseCommit)));
+    if (tip) return this.ledger.baseAt(tip);
+    throw this.noBase();
+  }
+
+  noBase(hint = "`berth land --branch` takes its work as a branch."): BerthError {
+    const { base } = this.checkout;
+    const message = base ? `${base}, the base of ${this.name}, is gone` : `${this.name} did not begin on a branch`;
+    return new BerthError("not_found", message, { hint });
+  }
+
+  refuseIfBusy({ operation }: Snapshot): void {
+    if (!operation) return;
+    throw new BerthError("conflict", `${this.name} is in the middle of a ${operation}`, {
+      hint: "Finish or abort that in the berth.",
+    });
+  }
+}

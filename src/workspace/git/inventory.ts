@@ -1,0 +1,56 @@
+import { type Clone, changedPath, readSections, runIn } from "./clone.ts";
+import { OBJECT_ID } from "./repository.ts";
+import { INVENTORY } from "./scripts.ts";
+
+export interface OwnCommit {
+  id: string;
+  /** The branch or tag that leads to it, or HEAD. */
+  ref: string;
+  subject: string;
+}
+
+/** What one repository has that, by its own word, no remote has. */
+export interface Holdings {
+  /** Empty for the clone, else that of a submodule or a further worktree, with a slash at its end. */
+  path: string;
+  uncommitted: string[];
+  commits: OwnCommit[];
+  stashes: string[];
+  /** The ids of the LFS objects that those commits add. */
+  lfs: string[];
+}
+
+export interface Inventory {
+  repositories: Holdings[];
+  /** Paths that could not be looked into. */
+  unreadable: string[];
+}
+
+function commitIn(line: string): OwnCommit[] {
+  const [, id = "", ref = "", subject = ""] = /^(\w+)\s+(\S+) ?(.*)$/s.exec(line) ?? [];
+  return OBJECT_ID.test(id) ? [{ id, ref: ref.replace(/^refs\/(heads|tags)\//, ""), subject }] : [];
+}
+
+/** `shared` says that the checkout is a worktree of the host's repository. No object is moved. */
+export async function takeInventory(
+  clone: Clone,
+  { branch, baseCommit = "", shared }: { branch: string; baseCommit?: string; shared: boolean },
+): Promise<Inventory> {
+  const args = [branch, baseCommit, shared ? "shared" : ""];
+  const { result: sections, complaint } = await runIn(clone, { script: INVENTORY, args, read: readSections });
+  const repositories: Holdings[] = [];
+  // git only warns of a folder that it may not read.
+  let unreadable = [...complaint.matchAll(/could not open directory '(.*)'/g)].map(([, path = ""]) => path);
+  for (const { name, lines } of sections) {
+    if (name === "unreadable") unreadable = unreadable.concat(lines);
+    if (name === "repository")
+      repositories.push({ path: lines[0] ?? "", uncommitted: [], commits: [], stashes: [], lfs: [] });
+    const current = repositories.at(-1);
+    if (!current) continue;
+    if (name === "changes") current.uncommitted = lines.map(changedPath);
+    if (name === "commits") current.commits = lines.flatMap(commitIn);
+    if (name === "stashes") current.stashes = lines;
+    if (name === "lfs") current.lfs = [...new Set(lines.filter((id) => /^[0-9a-f]{64}$/.test(id)))];
+  }
+  return { repositories, unreadable };
+}
