@@ -3,6 +3,7 @@ import type { Resource } from "../runtime/runtime.ts";
 import { counted, someOf } from "../workspace/git/bytes.ts";
 import type { PlannedStep, RemoveOptions, StopOptions } from "./api.ts";
 import { Transaction } from "./apply.ts";
+import { withCheckpointsForgotten } from "./checkpoints/forget.ts";
 import type { Context } from "./context.ts";
 import { COMPOSE_LABEL, fullName, LABEL } from "./labels.ts";
 import { type Member, type Observed, observeAgain } from "./observe.ts";

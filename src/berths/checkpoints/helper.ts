@@ -18,7 +18,7 @@ export interface Helping {
   context: Context;
   runtime: Runtime;
   berthId: string;
-  /** Any with `sh` and the basic tools. It runs only if something is written. */
+  /** Any with `sh` and the basic tools. */
   image: string | undefined;
   task: Task;
 }
@@ -30,7 +30,6 @@ export class Helper {
   readonly #id: string;
   readonly #sources: string[];
   readonly #task: Task;
-  #started?: Promise<void>;
 
   constructor(containers: Containers, id: string, places: Place[], task: Task) {
     if (!containers.archives) throw new Error("A helper needs a runtime with archives");
@@ -54,17 +53,10 @@ export class Helper {
 
   /** The archive's one top entry is `VOLUME_TOP`. */
   async write(source: string, archive: AsyncIterable<Buffer>): Promise<void> {
-    await this.#start();
     await this.#archives.unpack(this.#id, this.#above(source), archive, this.#task.signal);
   }
 
-  #start(): Promise<void> {
-    this.#started ??= this.#containers.start(this.#id);
-    return this.#started;
-  }
-
   async run(source: string, script: string, input?: Buffer): Promise<void> {
-    await this.#start();
     const request = {
       command: ["/bin/sh", "-c", script],
       cwd: `${this.#above(source)}/${VOLUME_TOP}`,
@@ -103,12 +95,17 @@ export async function withHelper<T>(
       user: "0",
       workingDir: "/",
       networkMode: "none",
+      capDrop: ["ALL"],
+      capAdd: ["DAC_OVERRIDE", "FOWNER"],
+      securityOpt: ["no-new-privileges"],
       healthcheck: { test: ["NONE"] },
       mounts: places.map((place, index) => ({ ...place, target: `/.berth/${index}/${VOLUME_TOP}` })),
     },
     { ...task, warn() {} },
   );
   try {
+    // Also to read: of a container that does not run, Podman gives a volume with other names and owners.
+    await runtime.containers.start(id);
     return await work(new Helper(runtime.containers, id, places, task));
   } finally {
     await runtime.containers.remove(id, { volumes: true });
