@@ -8,6 +8,10 @@ import { selectsAnything } from "./project.ts";
 import { removeBerth } from "./teardown.ts";
 import { up } from "./up.ts";
 
+export function throwawayName(stem = "run"): string {
+  return `${stem.slice(0, 40)}-${Math.random().toString(36).slice(2, 8).padEnd(6, "0")}`;
+}
+
 /** A berth for one use. Those that a killed process left in this folder are removed first. */
 export async function upThrowaway(context: Context, options: UpOptions): Promise<Berth> {
   const place = await findPlace(context, options.path ?? ".", selectsAnything(options));
@@ -17,7 +21,7 @@ export async function upThrowaway(context: Context, options: UpOptions): Promise
     // One on a clone may hold commits, which only `rm` may drop.
     if (owner && !isAlive(owner) && !berth.branch) await removeBerth(context, berth, discard);
   }
-  const name = `${options.name?.slice(0, 40) ?? "run"}-${Math.random().toString(36).slice(2, 8).padEnd(6, "0")}`;
+  const name = throwawayName(options.name);
   try {
     const { berth, main } = await up(context, { ...options, name }, place, false);
     return berthHandle(context, berth, main);

@@ -126,6 +126,13 @@ test("a worktree commits straight to the user's repository, with a config that i
   expect(app.git("worktree", "list").split("\n")).toHaveLength(1);
 });
 
+test("`run --clone` leaves its commits on a branch, and nothing else", async () => {
+  const app = newAuthor().repository({ config: { image: DEBIAN }, file: "1" });
+  await app.ok("run", "--clone", "--", "sh", "-c", `echo 2 >file && git ${AS_AUTHOR.join(" ")} commit -qam Two`);
+  const branch = app.git("branch", "--list", "run-*", "--format=%(refname:short)");
+  expect([app.git("show", `${branch}:file`), read(app.folder, "file"), await app.json("ls")]).toEqual(["2", "1", []]);
+});
+
 test("a URL is cloned into a volume, which --reset keeps while it starts the others afresh", async () => {
   const user = newAuthor();
   const origin = user.repository({

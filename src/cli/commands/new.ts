@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import type { NewOptions } from "../../berths/api.ts";
 import { finishInBackground } from "../background.ts";
 import { DRY_RUN_FLAG, JSON_FLAG } from "../flags.ts";
 import type { Invocation } from "../invocation.ts";
@@ -24,14 +25,16 @@ export function declare(command: Command): void {
     .option(...JSON_FLAG);
 }
 
+export async function showNewPlan(options: NewOptions, invocation: Invocation): Promise<undefined> {
+  const { planNew } = await import("../../berths/branches/plan.ts");
+  return reportPlan(await planNew(invocation.context, options), invocation);
+}
+
 export async function run(flags: Flags, invocation: Invocation): Promise<undefined> {
   const [name = "", path] = invocation.command.args;
   const { from, worktree, withChanges, note } = flags;
   const options = { ...upOptions(flags, invocation), name, path, from, worktree, withChanges, note };
-  if (flags.dryRun) {
-    const { planNew } = await import("../../berths/branches/plan.ts");
-    return reportPlan(await planNew(invocation.context, options), invocation);
-  }
+  if (flags.dryRun) return showNewPlan(options, invocation);
   const berth = await invocation.client.new({ ...options, wait: flags.wait ? "all" : "ready" });
   await finishInBackground(berth, invocation);
   return reportUp(berth, [], invocation);

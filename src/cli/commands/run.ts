@@ -1,22 +1,30 @@
 import type { Command } from "commander";
+import { throwawayName } from "../../berths/throwaway.ts";
 import { type AttachFlags, attach, declareAttachFlags, spawnOptions } from "../attach.ts";
 import { startFolder } from "../enter.ts";
 import type { Invocation } from "../invocation.ts";
+import { showNewPlan } from "./new.ts";
 import { declareUpFlags, showPlan, type UpFlags, upOptions } from "./up.ts";
 
 export function declare(command: Command): void {
-  declareAttachFlags(declareUpFlags(command)).usage("[options] [path] -- <command...>");
+  declareAttachFlags(declareUpFlags(command))
+    .option("--clone", "work in a private clone, whose commits are saved to a branch")
+    .usage("[options] [path] -- <command...>");
 }
 
-export async function run(flags: UpFlags & AttachFlags, invocation: Invocation): Promise<number | undefined> {
+export async function run(
+  flags: UpFlags & AttachFlags & { clone?: boolean },
+  invocation: Invocation,
+): Promise<number | undefined> {
   const command = invocation.userCommand();
   const options = { ...upOptions(flags, invocation), throwaway: true };
-  if (flags.dryRun) return showPlan(options, invocation);
-  const berth = await invocation.client.up(options);
+  const onClone = flags.clone && { ...options, name: throwawayName(options.name) };
+  if (flags.dryRun) return onClone ? showNewPlan(onClone, invocation) : showPlan(options, invocation);
+  const berth = await (onClone ? invocation.client.new(onClone) : invocation.client.up(options));
   try {
     const how = spawnOptions({ ...flags, workdir: flags.workdir ?? startFolder(berth, invocation) });
     return await attach(await berth.spawn(command, how), how, invocation);
   } finally {
-    await berth.remove({ volumes: true });
+    await berth.remove({ volumes: true, onEvent: onClone ? invocation.call.onEvent : undefined });
   }
 }

@@ -15,9 +15,13 @@ export async function makeWorktree(source: Git, folder: string, request: CloneRe
       hint: "Switch that to another branch, or leave out --worktree.",
     });
   }
-  const where = holder === undefined ? ["-b", branch, "--", folder, upstream ?? commit] : ["--", folder, branch];
+  if (holder === undefined) {
+    // By this line in its log, `rm` knows the branch for one that it may delete once it has landed.
+    await source.run("update-ref", "--create-reflog", "-m", "berth: new", `refs/heads/${branch}`, commit, "");
+    if (upstream) await source.run("branch", "--quiet", `--set-upstream-to=${upstream}`, branch);
+  }
   // Git in the container does not see the folder at this path, and would prune a worktree that is not locked.
-  await source.run(...PARALLEL_CHECKOUT, "worktree", "add", "--quiet", "--lock", ...where);
+  await source.run(...PARALLEL_CHECKOUT, "worktree", "add", "--quiet", "--lock", "--", folder, branch);
   await fillSubmodules(source, new Git(folder, source.call), task);
 }
 
