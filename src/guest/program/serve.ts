@@ -13,6 +13,7 @@ import { requireLibc, widenPipe } from "./libc.ts";
 import { tidyWhenQuiet } from "./memory.ts";
 import { type Operations, perform } from "./operation.ts";
 import { watchPorts } from "./ports.ts";
+import { requireRoom } from "./room.ts";
 import { readSetting, type Setting } from "./setting.ts";
 import { accept, dial, listen } from "./sockets.ts";
 
@@ -64,6 +65,7 @@ export function serve(): void {
   let operations: Operations = {
     greet(greeting: Greeting) {
       requireLibc();
+      requireRoom();
       operations = operationsIn(readSetting(greeting));
       process.chdir("/");
       tidyWhenQuiet();
