@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { storedBerth } from "../daemon/profiles.ts";
 import { BerthError } from "../errors.ts";
 import { Transaction } from "./apply.ts";
 import type { Assessment, Intent } from "./assess.ts";
@@ -67,13 +68,22 @@ async function checkMain(job: Job, service: string, id: string): Promise<void> {
   if (failure) throw failure;
 }
 
+/** By the profile that it had, since today's config may be what has just failed. */
+async function serveAsBefore({ context: { daemon }, berth }: Job): Promise<void> {
+  const profile = storedBerth(daemon.files, berth.id).read()?.profile;
+  const details = profile && (await berth.runtime.containers.inspect(profile.main.containerId));
+  if (!profile || details?.state !== "running") return;
+  await daemon.call("serve", { profile: { ...profile, main: { ...profile.main, startedAt: details.startedAt } } });
+}
+
 /** Applies a plan and checks the result. If either fails, the berth is put back as it was. */
 export async function carryOut(job: Job, { blueprint }: Assessment, { steps, cleanup }: Plan): Promise<void> {
   const { context, berth, options } = job;
   const existing = new Map([...berth.members].map(([service, { container }]) => [service, container.id]));
+  const isNew = existing.size === 0;
   const transaction = new Transaction(context, berth.runtime, options, existing);
   // A container may publish a port that was forwarded until now.
-  if (existing.size > 0) await release(context, berth.id);
+  if (!isNew) await release(context, berth.id);
   // The daemon starts while the containers do. If it cannot, its first real call says so.
   if (usesGuest(context)) context.daemon.call("status", null).catch(() => {});
   try {
@@ -93,7 +103,8 @@ export async function carryOut(job: Job, { blueprint }: Assessment, { steps, cle
     for (const check of checks) if (check.status === "rejected") throw check.reason;
   } catch (error) {
     await transaction.rollBack();
-    if (existing.size === 0) await release(context, berth.id);
+    if (isNew) await release(context, berth.id);
+    else if (usesGuest(context)) await serveAsBefore(job).catch(() => {});
     throw error;
   }
   await new Transaction(context, berth.runtime, { onEvent: options.onEvent }).apply(cleanup);

@@ -1,3 +1,4 @@
+import type { PortRequest } from "../daemon/protocol.ts";
 import { BerthError } from "../errors.ts";
 import type { ForwardedPorts } from "./api.ts";
 import type { Commands } from "./commands.ts";
@@ -6,6 +7,11 @@ import type { Context } from "./context.ts";
 function checkPort(port: number, lowest: number): void {
   if (Number.isInteger(port) && port >= lowest && port <= 65535) return;
   throw new BerthError("usage", `${port} is not a port`, { hint: `Give a number from ${lowest} to 65535.` });
+}
+
+export function checkRequest({ port, hostPort = 0 }: PortRequest): void {
+  checkPort(port, 1);
+  checkPort(hostPort, 0);
 }
 
 export function forwardedPorts({ daemon }: Context, commands: Commands): ForwardedPorts {
@@ -21,8 +27,7 @@ export function forwardedPorts({ daemon }: Context, commands: Commands): Forward
   return {
     list: async () => (await serve()).forwards,
     async add({ port, service, hostPort }) {
-      checkPort(port, 1);
-      checkPort(hostPort ?? 0, 0);
+      checkRequest({ port, hostPort });
       return daemon.call("forward", { berthId: await servedId(), request: { port, service, hostPort } });
     },
     remove: async (hostPort) => daemon.call("unforward", { berthId: await servedId(), hostPort }),

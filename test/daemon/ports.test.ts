@@ -98,6 +98,56 @@ test("berth forward adds a port that the berth remembers, and removes it", async
   for (const bad of ["70000", "1:2:3:4", "80/udp:"]) expect((await app.berth(["forward", bad])).status, bad).toBe(2);
 });
 
+test("each added port stands for itself: asked for twice it is one, and removed it takes no other along", async () => {
+  const port = somePort();
+  const [taken, kept] = [port + 10, port + 5];
+  await occupy(taken);
+  const app = newProject({ config: { image: BUSYBOX } });
+  await app.ok("up");
+  const { hostPort: moved } = await app.json("forward", `${taken}:80`);
+  expect((await app.json("forward", `${taken}:80`)).hostPort).toBe(moved);
+  for (const hostPort of [port, kept]) await app.ok("forward", `${hostPort}:80`);
+  await app.ok("forward", "--remove", String(port));
+  await app.ok("daemon", "stop");
+  expect((await app.json("forward")).map(({ hostPort }) => hostPort)).toEqual([kept, moved]);
+  expect((await app.berth(["forward", "70000", "--dry-run"])).status).toBe(2);
+});
+
+test("a port that the engine picks is listed where it is after a restart", async () => {
+  const user = newUser();
+  const app = user.project({ config: { image: BUSYBOX, forwardPorts: [80], runArgs: ["-p", "127.0.0.1::80"] } });
+  const { containerId } = await app.json("up");
+  await user.docker("restart", "-t0", containerId);
+  await eventually(async () => (await app.json("daemon", "status")).berths[0]?.guest).toBe(true);
+  const published = Number((await user.docker("port", containerId, "80")).split(":").at(-1));
+  expect(await app.json("forward")).toMatchObject([{ port: 80, hostPort: published }]);
+});
+
+test("a container that comes back after a failed replacement has its ports again", async () => {
+  const port = somePort();
+  const app = newProject({ config: { image: BUSYBOX, forwardPorts: [port] } });
+  await app.ok("up");
+  app.write({ config: { image: BUSYBOX, forwardPorts: [port], remoteUser: "nosuch" } });
+  expect((await app.berth(["up", "--fresh"])).stderr).toContain("Roll back");
+  expect(listeners(port)).toContain(`127.0.0.1:${port}`);
+});
+
+test("one berth's unreadable record takes no other's ports", async () => {
+  const user = newUser();
+  const port = somePort();
+  const app = user.project({ config: { image: BUSYBOX, forwardPorts: [port] } });
+  await app.ok("up");
+  await app.ok("daemon", "stop");
+  writeFileSync(join(user.env.BERTH_HOME, "state/daemon/berths/other.json"), '{ "version": 99 }');
+  expect((await app.json("up")).forwards).toMatchObject([{ hostPort: port }]);
+});
+
+test("under a tight limit on processes the guest leaves them all to commands", async () => {
+  const app = newProject({ config: { image: BUSYBOX, forwardPorts: [somePort()], runArgs: ["--pids-limit=11"] } });
+  expect((await app.ok("up")).stderr).toContain("it is limited to 11 processes");
+  expect(await app.sh("echo room | cat | cat")).toBe("room");
+});
+
 test("service:port reaches a side service's own localhost", async () => {
   const port = somePort();
   const services = {

@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import type { Berth } from "../../berths/api.ts";
+import { checkRequest } from "../../berths/ports.ts";
 import type { PortRequest } from "../../daemon/protocol.ts";
 import { BerthError } from "../../errors.ts";
 import { DRY_RUN_FLAG, JSON_FLAG } from "../flags.ts";
@@ -43,6 +44,7 @@ export async function run({ remove, dryRun }: Flags, invocation: Invocation): Pr
   const [first, second] = invocation.command.args;
   const [target, ports] = second === undefined && /^\d+$|:/.test(first ?? "") ? [undefined, first] : [first, second];
   const request = ports === undefined && !remove ? undefined : readPorts(ports ?? "");
+  if (request) checkRequest(request);
   const berth = await invocation.client.get(target);
   if (!request) return list(berth, invocation);
 

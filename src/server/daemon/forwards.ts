@@ -23,6 +23,10 @@ export interface Surroundings {
 interface Entry extends Pick<Forward, "service" | "port" | "hostPort" | "source"> {
   /** The host port at which the berth's name leads to it. */
   namedPort: number;
+  /** What was asked for, which a port that has moved no longer shows. */
+  key: string;
+  /** Where the engine published it when it was opened. */
+  direct?: number;
   route: Route;
 }
 
@@ -58,6 +62,10 @@ export class Forwards {
     return host === undefined || host === "localhost" || host === "127.0.0.1"
       ? this.#around.profile().mainService
       : host;
+  }
+
+  #keyOf({ service, port, hostPort }: PortRequest): string {
+    return `${this.#serviceOf(service)}:${port}${hostPort ? `:${hostPort}` : ""}`;
   }
 
   #attributes(service: string, port: number) {
@@ -113,15 +121,15 @@ export class Forwards {
     return route;
   }
 
-  async #open({ port, hostPort: asked, service: host }: PortRequest, source: Entry["source"]): Promise<Entry> {
-    const service = this.#serviceOf(host);
+  async #open(request: PortRequest, source: Entry["source"]): Promise<Entry> {
+    const { port, hostPort: asked } = request;
+    const [service, key] = [this.#serviceOf(request.service), this.#keyOf(request)];
     const same = this.#entries.find(
-      (one) => one.service === service && one.port === port && (!asked || one.hostPort === asked),
+      (one) => one.service === service && one.port === port && (!asked || one.hostPort === asked || one.key === key),
     );
     if (same) return Object.assign(same, same.source === "auto" && { source });
 
     const direct = this.#directPort(service, port);
-    const key = `${service}:${port}${asked ? `:${asked}` : ""}`;
     const wanted = asked ?? port;
     const ports = this.#attributes(service, port).requireLocalPort
       ? [wanted]
@@ -135,7 +143,7 @@ export class Forwards {
     const hasMoved = !isDirect && wanted !== 0 && hostPort !== wanted;
     const isShared =
       hasMoved && this.#attributes(service, port).protocol !== "https" && (await switchboard.share(wanted, route));
-    const entry = { service, port, hostPort, namedPort: isShared ? wanted : hostPort, source, route };
+    const entry = { service, port, hostPort, namedPort: isShared ? wanted : hostPort, source, key, direct, route };
     if (this.#closed) switchboard.leave(route);
     else this.#entries.push(entry);
     if (source !== "auto") this.memory.hostPorts[key] = hostPort;
@@ -170,8 +178,11 @@ export class Forwards {
   /** Opens what the config and the user ask for, and closes what the config no longer does. */
   applyConfig(): Promise<void> {
     return this.#inTurn(async () => {
-      const { ports } = this.#around.profile();
-      if (this.#applied === JSON.stringify(ports)) return;
+      const { ports, published } = this.#around.profile();
+      const applying = JSON.stringify([ports, published]);
+      if (this.#applied === applying) return;
+      // A host port that the engine picks is another after each restart.
+      this.#drop(({ service, port, direct }) => direct !== this.#directPort(service, port));
       const wanted = (ports.forwardPorts ?? []).map(({ host, ...rest }) => ({
         service: this.#serviceOf(host),
         ...rest,
@@ -184,7 +195,7 @@ export class Forwards {
       for (const request of wanted) opened.push(await this.#tryOpen(request, "config"));
       for (const request of this.memory.manual) opened.push(await this.#tryOpen(request, "manual"));
       // A port that could not be had is tried again by the next command.
-      this.#applied = opened.every(Boolean) ? JSON.stringify(ports) : "";
+      this.#applied = opened.every(Boolean) ? applying : "";
       await this.#follow();
     });
   }
@@ -209,9 +220,13 @@ export class Forwards {
         { hint },
       );
     }
-    const isThat = ({ service, port }: PortRequest) =>
-      this.#serviceOf(service) === entry.service && port === entry.port;
+    const others = this.#entries.filter((one) => one !== entry);
+    const isThat = (request: PortRequest) =>
+      this.#serviceOf(request.service) === entry.service &&
+      request.port === entry.port &&
+      !others.some(({ key }) => key === this.#keyOf(request));
     this.memory.manual = this.memory.manual.filter((one) => !isThat(one));
+    delete this.memory.hostPorts[entry.key];
     if (entry.service === this.#serviceOf(undefined)) this.#dismissed.add(entry.port);
     this.#drop((one) => one === entry);
     this.#around.onChange();

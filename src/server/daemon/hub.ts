@@ -36,7 +36,14 @@ export class Hub {
   #stored(): Profile[] {
     const { profiles } = this.#files;
     const files = existsSync(profiles) ? readdirSync(profiles).filter((name) => name.endsWith(".json")) : [];
-    return files.flatMap((file) => storedBerth(this.#files, file.slice(0, -".json".length)).read()?.profile ?? []);
+    return files.flatMap((file) => {
+      try {
+        return storedBerth(this.#files, file.slice(0, -".json".length)).read()?.profile ?? [];
+      } catch {
+        // Its own berth is told when it asks to be served. The others must not do without a daemon for it.
+        return [];
+      }
+    });
   }
 
   /** Takes up the berths that an earlier daemon served. Those that no longer run drop out by themselves. */
