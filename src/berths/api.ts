@@ -150,12 +150,12 @@ export interface NewOptions extends Omit<UpOptions, "fresh" | "replace" | "reset
   onlyTracked?: boolean;
 }
 
-export interface ForkOptions extends CallOptions, Pick<NewOptions, "name" | "note" | "trust"> {
+export interface ForkOptions extends CallOptions, Pick<NewOptions, "name" | "note" | "trust" | "wait"> {
   /** By default the berth as it is now. */
   checkpoint?: string;
 }
 
-export interface ImportOptions extends CallOptions, Pick<NewOptions, "path" | "trust"> {
+export interface ImportOptions extends CallOptions, Pick<NewOptions, "path" | "trust" | "wait"> {
   file: string;
   /** The branch. By default the archive's. */
   name?: string;

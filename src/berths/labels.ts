@@ -16,6 +16,8 @@ export const LABEL = {
   fingerprint: "berth.fingerprint",
   /** On a volume that serves all of a user's berths, and so goes with none of them. */
   shared: "berth.shared",
+  /** The user's to set, to `true`, on a container or a volume that `gc` is to leave alone. */
+  keep: "berth.keep",
   // On containers.
   service: "berth.service",
   /** The length of its longest chain of dependencies. Higher ones stop first. */

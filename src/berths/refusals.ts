@@ -7,6 +7,7 @@ import { BerthError, invalid, type Origin } from "../errors.ts";
 import type { Warning } from "../events.ts";
 import type { Machine, Runtime } from "../runtime/runtime.ts";
 import type { Host } from "../sources/host.ts";
+import { LABEL } from "./labels.ts";
 
 // What is checked before anything is created.
 
@@ -33,7 +34,9 @@ function checkSettings({ container, afterStart = [], beforeStop = [] }: Service,
   const volume = container.values.mounts?.find(({ type }) => type === "volume");
   if (volume && !capabilities.volumes)
     throw refuse(runtime, `the volume at ${volume.target}`, originOf(container, "mounts", volume));
-  const label = Object.keys(container.values.labels ?? {}).find((name) => name.startsWith("berth."));
+  const label = Object.keys(container.values.labels ?? {}).find(
+    (name) => name.startsWith("berth.") && name !== LABEL.keep,
+  );
   if (label)
     throw invalid(`The label "${label}" is Berth's own`, originOf(container, "labels", label), "Give it another name.");
 }

@@ -178,7 +178,9 @@ async function removeAll(context: Context, found: Observed, options: RemoveOptio
 }
 
 export async function removeBerth(context: Context, berth: Observed, options: RemoveOptions): Promise<PlannedStep[]> {
-  const steps = await inTurn(context, berth, options, (now) => removeAll(context, now, options));
+  const steps = await withCheckpointsForgotten(context, berth, options, () =>
+    inTurn(context, berth, options, (now) => removeAll(context, now, options)),
+  );
   if (options.dryRun) return steps;
   await release(context, berth.id, true);
   for (const record of [adoptionOf(context, berth.id), sharingRecord(context, berth.id)]) record.remove();

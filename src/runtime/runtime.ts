@@ -153,6 +153,8 @@ export interface Containers {
     unpack(id: string, folder: string, archive: AsyncIterable<Buffer>, signal?: AbortSignal): Promise<void>;
     /** Its one top entry is named for the path's last part. */
     pack(id: string, path: string): AsyncIterable<Buffer>;
+    /** Otherwise `pack` gives every file to the container's user. */
+    readonly packsOwners: boolean;
   };
 }
 

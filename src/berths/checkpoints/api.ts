@@ -45,6 +45,8 @@ export interface RollbackResult extends RollbackPlan {
 export interface RollbackOptions extends CallOptions {
   /** As for `up`, should the config of that time not be approved. */
   trust?: boolean | ((reaches: Reach[]) => Promise<boolean>);
+  /** As for `up`. */
+  wait?: "all" | "ready";
   dryRun?: boolean;
   /** Asked before files in the user's own folder change. Without a yes the call then fails with `conflict`. */
   confirm?: boolean | ((plan: RollbackPlan) => Promise<boolean>);

@@ -17,10 +17,13 @@ export function withCheckpointsForgotten<T>(
   if (options.dryRun) return remove();
   return withCheckpointLock(context, berth, options, async () => {
     const store = new CheckpointStore(context.folders.state, berth.id);
+    const journal = journalOf(context, berth.id);
+    // A killed command may have left it paused, and its work is yet to be looked into.
+    for (const id of journal.read()?.paused ?? []) await (await berth.runtime.snapshots()).resume(id);
     await removeHelpers(context, berth.runtime, berth.id);
     const wasRestored = [...berth.members.values()].some(({ container }) => container.labels[RESTORED_LABEL.by]);
     const result = await remove();
-    journalOf(context, berth.id).remove();
+    journal.remove();
     if (!wasRestored && !context.host.kind(store.folder)) return result;
     if (options.volumes) rmSync(store.folder, { recursive: true, force: true });
     await sweep(context, berth.runtime, berth.id, store);

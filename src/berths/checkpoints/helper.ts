@@ -7,7 +7,7 @@ import { FOLDER_LABEL } from "../../sources/devcontainer/identity.ts";
 import { VOLUME_TOP } from "../../workspace/checkpoints/manifest.ts";
 import type { Context } from "../context.ts";
 import { COMPOSE_LABEL, LABEL } from "../labels.ts";
-import { follow } from "../output.ts";
+import { collect, follow, lastLines } from "../output.ts";
 
 /** The id of the berth that a helper works for. Only the holder of that berth's checkpoint lock has one. */
 export const HELPER_LABEL = "berth.helper";
@@ -44,31 +44,46 @@ export class Helper {
     return `/.berth/${this.#sources.indexOf(source)}`;
   }
 
+  #failure(verb: string, source: string, output: string): BerthError {
+    return new BerthError("runtime_failed", `Cannot ${verb} ${source}${output && `:\n${output}`}`, {
+      hint: "The main service's image needs sh, rm, rmdir, mv and xargs for this, and on Podman tar.",
+    });
+  }
+
+  async *#tar(source: string): AsyncGenerator<Buffer> {
+    const command = ["tar", "-cf", "-", VOLUME_TOP];
+    const { stdout, stderr, exitCode } = await this.#containers.exec(this.#id, { command, cwd: this.#above(source) });
+    const ended = Promise.all([exitCode, collect(stderr, 4096)]);
+    // If the reader breaks off, the helper's removal ends it.
+    ended.catch(() => {});
+    yield* stdout;
+    const [status, { text }] = await ended;
+    if (status !== 0) throw this.#failure("read", source, lastLines(text));
+  }
+
+  /** A tar archive whose one top entry is `VOLUME_TOP`. */
   async *read(source: string): AsyncGenerator<Buffer> {
-    for await (const chunk of this.#archives.pack(this.#id, `${this.#above(source)}/${VOLUME_TOP}`)) {
+    const path = `${this.#above(source)}/${VOLUME_TOP}`;
+    for await (const chunk of this.#archives.packsOwners ? this.#archives.pack(this.#id, path) : this.#tar(source)) {
       this.#task.signal?.throwIfAborted();
       yield chunk;
     }
   }
 
-  /** The archive's one top entry is `VOLUME_TOP`. */
-  async write(source: string, archive: AsyncIterable<Buffer>): Promise<void> {
-    await this.#archives.unpack(this.#id, this.#above(source), archive, this.#task.signal);
+  write(source: string, archive: AsyncIterable<Buffer>): Promise<void> {
+    return this.#archives.unpack(this.#id, this.#above(source), archive, this.#task.signal);
   }
 
   async run(source: string, script: string, input?: Buffer): Promise<void> {
-    const request = {
+    const cwd = `${this.#above(source)}/${VOLUME_TOP}`;
+    const process = await this.#containers.exec(this.#id, {
       command: ["/bin/sh", "-c", script],
-      cwd: `${this.#above(source)}/${VOLUME_TOP}`,
+      cwd,
       stdin: Boolean(input),
-    };
-    const process = await this.#containers.exec(this.#id, request);
+    });
     if (input) process.stdin.on("error", () => {}).end(input);
     const { exitCode, tail } = await follow(process, () => {}, this.#task.signal);
-    if (exitCode === 0) return;
-    throw new BerthError("runtime_failed", `Cannot change ${source}${tail && `:\n${tail}`}`, {
-      hint: "The main service's image needs sh, rm, rmdir, mv and xargs for this.",
-    });
+    if (exitCode !== 0) throw this.#failure("change", source, tail);
   }
 
   empty(source: string): Promise<void> {
@@ -104,7 +119,6 @@ export async function withHelper<T>(
     { ...task, warn() {} },
   );
   try {
-    // Also to read: of a container that does not run, Podman gives a volume with other names and owners.
     await runtime.containers.start(id);
     return await work(new Helper(runtime.containers, id, places, task));
   } finally {

@@ -82,8 +82,8 @@ function withChecked<T>(base: Context, given: ImportOptions, work: (checked: Che
     }
     const { branch, ...checkout } = manifest.checkout;
     const name = given.name ?? branch ?? (manifest.name === DEFAULT_NAME ? "imported" : manifest.name);
-    const { trust, signal, onEvent } = given;
-    const options = { name, path, trust, signal, onEvent };
+    const { trust, wait, signal, onEvent } = given;
+    const options = { name, path, trust, wait, signal, onEvent };
     const origin = { checkout, request: requestOf(manifest, top), making: { unapproved: true } };
     const record = await draftCopy(context, runtime, options, origin);
     return work({ context, runtime, manifest, blobs, scratch, options, origin, record });

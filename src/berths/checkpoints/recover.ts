@@ -24,7 +24,7 @@ import { makingOf } from "./restore.ts";
 /** `up`, which comes here first and so cannot be imported. */
 export type BringUp = (context: Context, options: UpOptions, place: Place, attach: boolean) => Promise<unknown>;
 
-export type Finishing = CallOptions & Pick<UpOptions, "trust">;
+export type Finishing = CallOptions & Pick<UpOptions, "trust" | "wait">;
 
 export const newRollbackId = (): string => randomBytes(8).toString("hex");
 
@@ -84,7 +84,12 @@ async function carryThrough(subject: Subject, rollback: RollbackEntry, options: 
     helperImage,
     onDone,
   });
-  await up(context, { ...call, trust: options.trust, name, making }, { folder, alias: folder, berths: [berth] }, false);
+  await up(
+    context,
+    { ...call, trust: options.trust, wait: options.wait, name, making },
+    { folder, alias: folder, berths: [berth] },
+    false,
+  );
 }
 
 /** If the berth does not come up as it was then, it goes back to how it was before. */
@@ -140,7 +145,7 @@ export async function recover(subject: Subject, options: Finishing, up: BringUp)
     message: `A rollback of ${fullName(subject.berth)} to ${rollback.tag} was cut off, and is finished now`,
     hint: `The checkpoint ${rollback.saved} holds what it replaces.`,
   });
-  await finishRollback(subject, rollback, options, up);
+  await finishRollback(subject, rollback, { trust: options.trust, wait: "ready" }, up);
 }
 
 /** Runs work under the checkpoint lock, on the berth as it is once that is held. */

@@ -5,12 +5,10 @@ import { recordOf } from "../branches/record.ts";
 import { journalOf } from "../checkpoints/journal.ts";
 import { fullName, LABEL } from "../labels.ts";
 
+import { unlandedWork } from "../landing/unlanded.ts";
 import { type Observed, observeAgain } from "../observe.ts";
 import { removeBerth } from "../teardown.ts";
-import { changedMs, type Find, KEEP_LABEL, type Search, sizeOf } from "./find.ts";
-
-const unlandedWork = async (_context: unknown, { branch }: Observed, _call: unknown) =>
-  branch ? [{ description: "its checkout" }] : [];
+import { changedMs, type Find, type Search, sizeOf } from "./find.ts";
 
 const membersOf = ({ members, leftovers }: Observed) => [...members.values(), ...leftovers];
 const isAtRest = (berth: Observed): boolean =>
@@ -35,7 +33,7 @@ async function whyUnwanted({ context, isOld }: Search, berth: Observed): Promise
 
 async function whyKept({ context, options }: Search, berth: Observed): Promise<string | undefined> {
   const members = membersOf(berth);
-  if (members.some(({ container }) => container.labels[KEEP_LABEL] === "true")) return `it has the label ${KEEP_LABEL}`;
+  if (members.some(({ container }) => container.labels[LABEL.keep] === "true")) return `it has the label ${LABEL.keep}`;
   if (members.some(({ foreign }) => foreign)) return "another tool made it";
   if (journalOf(context, berth.id).read()?.rollback) return "its rollback is unfinished";
   try {
@@ -54,7 +52,7 @@ async function findBerth(search: Search, berth: Observed, reason: string): Promi
   const { runtime } = berth;
   const isThrowaway = Boolean(berth.main?.main.owner);
   const own = await runtime.volumes.list({ [LABEL.id]: berth.id });
-  const volumes = (isThrowaway || Boolean(options.volumes)) && !own.some(({ labels }) => labels[KEEP_LABEL] === "true");
+  const volumes = (isThrowaway || Boolean(options.volumes)) && !own.some(({ labels }) => labels[LABEL.keep] === "true");
   const ids = membersOf(berth).map(({ container }) => container.id);
   const snapshots = await runtime.snapshots();
   const folders = [...ids.flatMap((id) => Object.values(snapshots.folders(id))), berth.branch?.root ?? []].flat();

@@ -7,7 +7,7 @@ import type { Runtime } from "../../runtime/runtime.ts";
 import { StateFile } from "../../store/files.ts";
 import { HELPER_LABEL } from "../checkpoints/helper.ts";
 import { fullName, type Identity, identityIn, LABEL } from "../labels.ts";
-import { type Find, KEEP_LABEL, type Search } from "./find.ts";
+import type { Find, Search } from "./find.ts";
 
 const READY = "-ready";
 /** Whatever the age asked for, a kit this young may be about to get its first container, from any user. */
@@ -60,8 +60,8 @@ export async function findVolumes(search: Search, engine: Runtime): Promise<Find
     // One that still has a container goes with that, or is in another's use.
     if (!owner || !facts || facts.users.length > 0 || !search.isOld(facts.createdMs)) continue;
     const kept =
-      labels[KEEP_LABEL] === "true"
-        ? `it has the label ${KEEP_LABEL}`
+      labels[LABEL.keep] === "true"
+        ? `it has the label ${LABEL.keep}`
         : !search.options.volumes && "it holds data, and --volumes is not given";
     if (kept) search.keep({ kind: "volume", name, reason: kept });
     else

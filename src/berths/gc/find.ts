@@ -6,9 +6,6 @@ import type { Context } from "../context.ts";
 import type { Observed } from "../observe.ts";
 import type { Garbage, GcOptions } from "./api.ts";
 
-/** With the value `true` on any of a berth's containers, or on a volume. */
-export const KEEP_LABEL = "berth.keep";
-
 /** Something that can go. */
 export interface Find extends Omit<Garbage, "bytes"> {
   /** Its size on the host, and what of the engine's to count. */

@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { trustFrom } from "../ask.ts";
+import { finishInBackground } from "../background.ts";
 import { DRY_RUN_FLAG, JSON_FLAG, TRUST_FLAG } from "../flags.ts";
 import type { Invocation } from "../invocation.ts";
 import { coverageLines, leftOutLines } from "../output/saved.ts";
@@ -26,7 +27,11 @@ export function declare(command: Command): void {
 export async function run({ checkpoint, note, dryRun, ...flags }: Flags, invocation: Invocation): Promise<undefined> {
   const [reference, name = ""] = invocation.command.args;
   const options = { ...invocation.call, name, checkpoint, note, trust: trustFrom(flags, invocation) };
-  if (!dryRun) return reportUp(await (await invocation.client.get(reference)).fork(options), [], invocation);
+  if (!dryRun) {
+    const berth = await (await invocation.client.get(reference)).fork({ ...options, wait: "ready" });
+    await finishInBackground(berth, invocation);
+    return reportUp(berth, [], invocation);
+  }
   const plan = await (await import("../../berths/checkpoints/fork.ts")).planFork(
     invocation.context,
     reference,

@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { trustFrom } from "../ask.ts";
+import { finishInBackground } from "../background.ts";
 import { JSON_FLAG, TRUST_FLAG } from "../flags.ts";
 import type { Invocation } from "../invocation.ts";
 import { coverageLines, leftOutLines } from "../output/saved.ts";
@@ -26,7 +27,11 @@ export function declare(command: Command): void {
 export async function run({ name, envFiles, dryRun, ...flags }: Flags, invocation: Invocation): Promise<undefined> {
   const [file = "", path] = invocation.command.args;
   const options = { ...invocation.call, file, path, name, envFiles, trust: trustFrom(flags, invocation) };
-  if (!dryRun) return reportUp(await invocation.client.import(options), [], invocation);
+  if (!dryRun) {
+    const berth = await invocation.client.import({ ...options, wait: "ready" });
+    await finishInBackground(berth, invocation);
+    return reportUp(berth, [], invocation);
+  }
   const plan = await (await import("../../berths/checkpoints/import.ts")).planImport(invocation.context, options);
   const head = `The archive is whole, and would make ${plan.name}`;
   return invocation.report(plan, () => [head, ...coverageLines(plan), ...leftOutLines(plan.leftOut)].join("\n"));

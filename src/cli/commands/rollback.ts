@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import type { RollbackPlan } from "../../berths/checkpoints/api.ts";
 import { canAsk, confirm, trustFrom } from "../ask.ts";
+import { finishInBackground } from "../background.ts";
 import { DRY_RUN_FLAG, JSON_FLAG, TRUST_FLAG } from "../flags.ts";
 import type { Invocation } from "../invocation.ts";
 import { coverageLines, indented, leftOutLines } from "../output/saved.ts";
@@ -46,7 +47,8 @@ export async function run({ yes, dryRun, ...flags }: Flags, invocation: Invocati
     trust: trustFrom(flags, invocation),
     confirm: yes || (canAsk() && ask),
   };
-  const result = await berth.rollback(tag, options);
+  const result = await berth.rollback(tag, { ...options, wait: "ready" });
+  if (!dryRun) await finishInBackground(await invocation.client.get(berth.name), invocation);
   return invocation.report(result, () => {
     if (dryRun) return describe(`Would roll ${berth.name} back to ${tag}`, result, Number.POSITIVE_INFINITY);
     const back = `\`berth rollback ${berth.name} ${result.savedAs}\` returns to how it was.`;

@@ -74,6 +74,7 @@ export function dockerContainers(engine: Engine): Containers {
           body,
           signal,
         }),
+      packsOwners: engine.name !== "podman",
       async *pack(id, path) {
         yield* (await engine.open("GET", route`/containers/${id}/archive`, { query: { path } })).body;
       },
