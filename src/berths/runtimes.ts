@@ -1,10 +1,8 @@
 import { BerthError, hasCode } from "../errors.ts";
 import { findEngine, openLocal } from "../runtime/open.ts";
-import type { Check, Runtime, RuntimeContext, RuntimeName } from "../runtime/runtime.ts";
+import type { Runtime, RuntimeContext, RuntimeName } from "../runtime/runtime.ts";
 
-export interface EngineSearch {
-  runtime?: Runtime;
-  attempts: Check[];
+export interface EngineSearch extends Awaited<ReturnType<typeof findEngine>> {
   /** Why an engine that the user's settings point at did not answer. */
   failure?: BerthError;
 }

@@ -10,6 +10,9 @@ import type { Fingerprint } from "./labels.ts";
 import { type Identity, jsonLabel, LABEL, ownerLabels } from "./labels.ts";
 import type { MainFacts } from "./records.ts";
 
+/** The main container's, unless the config gives it one. */
+export const containerName = ({ project, name, id }: Identity): string => `berth-${project}-${name}-${id.slice(0, 6)}`;
+
 /** What goes into every container of one `up`. */
 export interface SpecInput {
   blueprint: Blueprint;
@@ -99,7 +102,7 @@ export function containerSpec(
     !(isMain && blueprint.session.settings.values.overrideCommand);
   return {
     ...settings,
-    name: settings.name ?? `berth-${berth.project}-${berth.name}-${berth.id.slice(0, 6)}${isMain ? "" : `-${name}`}`,
+    name: settings.name ?? `${containerName(berth)}${isMain ? "" : `-${name}`}`,
     image,
     platform: service.image?.platform,
     mounts: machine.selinux

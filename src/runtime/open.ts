@@ -39,7 +39,7 @@ function failedAttempt(endpoint: Endpoint, cause: unknown): Check {
 export async function findEngine(
   context: RuntimeContext,
   wanted?: EngineName,
-): Promise<{ runtime?: Runtime; attempts: Check[] }> {
+): Promise<{ runtime?: Runtime; endpoint?: Endpoint; attempts: Check[] }> {
   const attempts: Check[] = [];
   for (const endpoint of endpointsToTry(context, wanted)) {
     let engine: Engine;
@@ -56,7 +56,7 @@ export async function findEngine(
       continue;
     }
     attempts.push({ name: endpoint.source, status: "ok", detail: `${endpoint.url}: ${engine.title}` });
-    return { runtime: dockerRuntime(engine), attempts };
+    return { runtime: dockerRuntime(engine), endpoint, attempts };
   }
   return { attempts };
 }

@@ -3,7 +3,7 @@ import { constants, userInfo } from "node:os";
 import { join } from "node:path";
 import type { Command } from "commander";
 import { BerthError, hasCode } from "../../errors.ts";
-import { berthOfHost, clientOptions, HOST_SUFFIX, type SshOption } from "../../server/ssh/client-options.ts";
+import { berthOfHost, HOST_SUFFIX } from "../../server/ssh/client-options.ts";
 import { keyFiles } from "../../server/ssh/key-files.ts";
 import { trustFrom } from "../ask.ts";
 import { finishInBackground } from "../background.ts";
@@ -11,6 +11,7 @@ import { BERTH_ARGUMENT, DRY_RUN_FLAG, JSON_FLAG, TRUST_FLAG } from "../flags.ts
 import type { Invocation } from "../invocation.ts";
 import { reportFailure } from "../output/failure.ts";
 import { shortPath } from "../output/text.ts";
+import { sshOptions } from "../ssh-options.ts";
 
 interface Flags {
   stdio?: string;
@@ -32,15 +33,6 @@ export function declare(command: Command): void {
     .option(...TRUST_FLAG)
     .option(...DRY_RUN_FLAG)
     .option(...JSON_FLAG);
-}
-
-function sshOptions({ context, flags }: Invocation): SshOption[] {
-  return clientOptions({
-    program: [process.execPath, realpathSync(process.argv[1] ?? "")],
-    env: { ...context.env, ...(flags.runtime && { BERTH_RUNTIME: flags.runtime }) },
-    cwd: context.cwd,
-    keys: keyFiles(context.folders),
-  });
 }
 
 function takeNoBerth(flag: string, invocation: Invocation): void {
@@ -67,7 +59,7 @@ async function install({ uninstall, dryRun = false }: Flags, invocation: Invocat
   const { setConfigBlock } = await import("../../server/ssh/install.ts");
   const { home, folders } = invocation.context;
   const file = join(home, ".ssh/config");
-  const block = uninstall ? undefined : configBlock(sshOptions(invocation));
+  const block = uninstall ? undefined : configBlock(sshOptions(invocation.context, invocation.flags.runtime));
   if (block && !dryRun) await (await import("../../server/ssh/keys.ts")).ensureKeys(keyFiles(folders));
   const changed = setConfigBlock(file, block, { dryRun });
   if (block) warnOfOtherHome(file, invocation);
@@ -111,7 +103,10 @@ async function serveStdio(host: string, { trust }: Flags, invocation: Invocation
 
 async function runSsh(flags: Flags, invocation: Invocation): Promise<number> {
   const command = invocation.hasUserCommand ? invocation.userCommand() : [];
-  const options = sshOptions(invocation).flatMap(([name, value]) => ["-o", `${name} ${value}`]);
+  const options = sshOptions(invocation.context, invocation.flags.runtime).flatMap(([name, value]) => [
+    "-o",
+    `${name} ${value}`,
+  ]);
   const { target, call } = invocation;
   const wait = command.length > 0 ? "all" : "ready";
   const open = (name?: string) => invocation.client.open(name, { ...call, wait, trust: trustFrom(flags, invocation) });

@@ -1,14 +1,14 @@
 import { spawnSync } from "node:child_process";
-import { realpathSync } from "node:fs";
 import { join } from "node:path";
 import { BerthError } from "../../errors.ts";
-import { clientOptions, type SshOption } from "../../server/ssh/client-options.ts";
+import type { SshOption } from "../../server/ssh/client-options.ts";
 import { configBlock } from "../../server/ssh/config-block.ts";
 import { setConfigBlock } from "../../server/ssh/install.ts";
 import { keyFiles } from "../../server/ssh/key-files.ts";
 import { canAsk, confirm } from "../ask.ts";
 import type { Invocation } from "../invocation.ts";
 import { shortPath } from "../output/text.ts";
+import { sshOptions } from "../ssh-options.ts";
 
 /** Some keep the block in a file that the config includes, or have another tool write it. */
 function sshAlreadyKnows(file: string, host: string, options: SshOption[]): boolean {
@@ -25,14 +25,8 @@ export async function ensureSshAccess(
   invocation: Invocation,
 ): Promise<string | undefined> {
   const { context, flags } = invocation;
-  const keys = keyFiles(context.folders);
-  const options = clientOptions({
-    program: [process.execPath, realpathSync(process.argv[1] ?? "")],
-    // With no --runtime, so that the one block serves the berths of every runtime. Podman may need asking for.
-    env: { ...context.env, ...(flags.runtime === "podman" && { BERTH_RUNTIME: flags.runtime }) },
-    cwd: context.cwd,
-    keys,
-  });
+  // With no --runtime, so that the one block serves the berths of every runtime. Podman may need asking for.
+  const options = sshOptions(context, flags.runtime === "podman" ? flags.runtime : undefined);
   const [file, block] = [join(context.home, ".ssh/config"), configBlock(options)];
   const isDue = setConfigBlock(file, block, { dryRun: true }) && !sshAlreadyKnows(file, host, options);
   if (dryRun) return isDue ? file : undefined;
@@ -43,6 +37,6 @@ export async function ensureSshAccess(
       hint: "Add --yes to write it, or run `berth ssh --install`. The berth is up.",
     });
   }
-  await (await import("../../server/ssh/keys.ts")).ensureKeys(keys);
+  await (await import("../../server/ssh/keys.ts")).ensureKeys(keyFiles(context.folders));
   return isDue && setConfigBlock(file, block) ? file : undefined;
 }

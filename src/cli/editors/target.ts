@@ -3,6 +3,7 @@ import type { Context } from "../../berths/context.ts";
 import { fullName } from "../../berths/labels.ts";
 import type { Observed } from "../../berths/observe.ts";
 import { stackNameOf } from "../../berths/project.ts";
+import { containerName } from "../../berths/specs.ts";
 import { type Blueprint, serviceOf } from "../../blueprint/blueprint.ts";
 import { isRecord } from "../../blueprint/hash.ts";
 import { BerthError } from "../../errors.ts";
@@ -50,11 +51,9 @@ export async function unlessBroken<T>(read: () => T | Promise<T>): Promise<T | u
 }
 
 async function engineAddress({ runtimes, env }: Context): Promise<EngineAddress> {
-  const { name = "", detail = "" } = (await runtimes.engine()).attempts.at(-1) ?? {};
-  const context = /^Docker context (.+)/.exec(name)?.[1];
-  const url = detail.slice(0, detail.lastIndexOf(": "));
+  const { url = "", contextName: context, start } = (await runtimes.engine()).endpoint ?? {};
   const isUsual = url === "unix:///var/run/docker.sock" || (context !== undefined && !env.DOCKER_CONTEXT);
-  return { url, context, isUsual, isFleeting: name === "Podman service" };
+  return { url, context, isUsual, isFleeting: start !== undefined };
 }
 
 /** An editor reads the file with none of Berth's flags, layers or variables, and finds a Compose service by name. */
@@ -110,7 +109,7 @@ export async function describeTarget(context: Context, berth: Observed, source: 
   const name =
     container?.name ??
     (blueprint && serviceOf(blueprint, blueprint.main).container.values.name) ??
-    `berth-${berth.project}-${berth.name}-${berth.id.slice(0, 6)}`;
+    containerName(berth);
   return {
     ...target,
     container: { name, id: container?.id, engine: await engineAddress(context) },
