@@ -2,8 +2,7 @@ import { basename, join } from "node:path";
 import { invalid } from "../../errors.ts";
 import { contextFiles } from "../../images/dockerfile/context-hash.ts";
 import type { Survey } from "../../images/survey.ts";
-
-const PERSONAL_FILE = /^(\.berth\.env|.*devcontainer\.local\.jsonc?)$/;
+import { PERSONAL_FILE } from "../../sources/personal/documents.ts";
 
 /** Git ignores these files, but `COPY . .` does not. */
 export function refusePersonalFiles(survey: Survey | undefined): void {

@@ -10,6 +10,10 @@ import { mergeConfigs, without } from "./merge.ts";
 import { rebaseConfig } from "./rebase.ts";
 
 const MAX_BASES = 32;
+const USUAL_CONFIGS = [".devcontainer/devcontainer.json", ".devcontainer.json"];
+
+/** The names of the files in a project that are one user's own. */
+export const PERSONAL_FILE = /^(\.berth\.env|.*devcontainer\.local\.jsonc?)$/;
 
 /** What is needed to read further files into one config. */
 export interface Reading {
@@ -53,16 +57,21 @@ export function withBases(document: Value, reading: Reading): Value {
   return extend(document, reading, [reading.host.realPath(document.origin.name)], { bases: 0 });
 }
 
+/** The configs whose local file would count. One that predates the project's config may lie in the other usual place. */
+function configsServed(hostFolder: string, configFile: string | undefined, host: Host): string[] {
+  const usual = USUAL_CONFIGS.map((name) => join(hostFolder, name));
+  if (!configFile || !/\.jsonc?$/.test(configFile) || !isInside(hostFolder, configFile)) return usual;
+  return [configFile, ...(usual.includes(configFile) ? usual.filter((other) => !host.kind(other)) : [])];
+}
+
 /** `NAME.local.json` goes with `NAME.json`. A project without a config of its own may have one in the usual places. */
 export function readLocalConfig(
   hostFolder: string,
   configFile: string | undefined,
   reading: Reading,
 ): Value | undefined {
-  const candidates =
-    configFile && /\.jsonc?$/.test(configFile) && isInside(hostFolder, configFile)
-      ? [configFile.replace(/\.jsonc?$/, ".local$&")]
-      : [".devcontainer/devcontainer.local.json", ".devcontainer.local.json"].map((name) => join(hostFolder, name));
-  const file = candidates.find((path) => reading.host.kind(path));
+  const file = configsServed(hostFolder, configFile, reading.host)
+    .map((config) => config.replace(/\.jsonc?$/, ".local$&"))
+    .find((path) => reading.host.kind(path));
   return file ? withBases(readFrom(file, undefined, reading), reading) : undefined;
 }

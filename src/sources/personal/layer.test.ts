@@ -63,6 +63,12 @@ describe("the local config", () => {
     expect(blueprint.metadata).toEqual([{ onCreateCommand: "theirs", postStartCommand: "slow" }]);
   });
 
+  test("may lie in the other usual place, unless a config there has it", async () => {
+    const elsewhere = { "app/.devcontainer.local.json": { image: "mine" } };
+    expect((await read(elsewhere)).image.reference).toBe("mine");
+    expect((await read({ ...elsewhere, "app/.devcontainer.json": { image: "b" } })).image.reference).toBe("a");
+  });
+
   test("is not read without the personal layer", async () => {
     const { hooks, blueprint } = await read(files, { personal: false });
     expect([hooks, blueprint.personal]).toEqual([["theirs", "slow"], undefined]);
