@@ -94,6 +94,50 @@ describe("templates on this machine", () => {
   });
 });
 
+describe("a copy of a template", () => {
+  test("takes nothing from outside a team's folder by a link", async () => {
+    const user = labUser();
+    const [app, team] = [user.project(), join(user.root, "team")];
+    const folder = user.addTemplate("ours", saying("team"), { "devcontainer-template.json": '{"id":"ours"}' }, team);
+    writeFiles(user.root, { key: "private", "team/common.sh": "" });
+    await app.ok("template", "path", "--add", team);
+    symlinkSync("../common.sh", join(folder, "common.sh"));
+    await app.ok("config", "--template", "ours");
+    symlinkSync(join(user.root, "key"), join(folder, "key"));
+    expect(await failure(app, "up", "--template", "ours")).toMatch(/^2 .*leads out/);
+    expect(await failure(app, "init", "--template", "ours")).toMatch(/^2 .*leads out/);
+  });
+
+  test("leaves the user's private files behind, and says so of a base", async () => {
+    const app = labUser().project({
+      config: saying("own", { extends: "../base.json" }),
+      "base.json": "{}",
+      ".devcontainer/devcontainer.local.json": '{"containerEnv":{"TOKEN":"private"}}',
+    });
+    const { stdout, stderr } = await app.ok("template", "add", "kept", "--json");
+    expect(Object.keys(contents(JSON.parse(stdout).folder))).toEqual(["/.devcontainer/devcontainer.json"]);
+    expect(stderr).toContain("../base.json, which is not copied");
+  });
+
+  test("replaces no file that a misspelt --omit was to keep", async () => {
+    const user = labUser();
+    const app = user.project({ "notes.txt": "mine" });
+    user.addTemplate("ours", saying("ours"), { "notes.txt": "theirs" });
+    expect(await failure(app, "init", "--template", "ours", "--force", "--omit", "note.txt")).toMatch(/"notes.txt"/);
+    expect(contents(app.folder)).toEqual({ "/notes.txt": "mine" });
+  });
+});
+
+test("a berth whose template is gone goes on to the next config", async () => {
+  const user = labUser();
+  const app = user.project({ config: saying("own") });
+  user.addTemplate("mine", saying("mine"));
+  await app.ok("up", "--template", "mine");
+  await app.ok("template", "rm", "mine", "--yes");
+  expect((await app.ok("up", "--yes")).stderr).toContain("which is gone");
+  expect(await app.sh("echo $WHICH")).toBe("own");
+});
+
 describe("published Templates", () => {
   const manifest = {
     id: "stack",

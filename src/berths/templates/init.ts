@@ -1,5 +1,6 @@
 import { basename, join, relative } from "node:path";
 import { DEFAULT_NAME } from "../../blueprint/names.ts";
+import { didYouMean } from "../../blueprint/suggest.ts";
 import { BerthError } from "../../errors.ts";
 import { findConfigs } from "../../sources/devcontainer/discover.ts";
 import { findPodfile } from "../../sources/podfile/discover.ts";
@@ -10,7 +11,7 @@ import type { Context } from "../context.ts";
 import { projectFolder } from "../locate.ts";
 import { detect } from "./detected.ts";
 import { lastChoiceOf } from "./last-choice.ts";
-import { openTemplate, type TemplateOptions } from "./open.ts";
+import { openTemplate, type TemplateOptions, warnOfBasesLeftBehind } from "./open.ts";
 import { checkRoom, writeFiles } from "./write.ts";
 
 export interface InitOptions extends TemplateOptions {
@@ -36,6 +37,15 @@ export interface InitResult {
 
 type Made = Pick<InitResult, "from" | "skipped"> & { files: Files };
 
+/** With --force, a misspelt path would cost the file that it was meant to keep. */
+function omitting(files: Files, { omit = [] }: InitOptions): Files {
+  const idle = omit.find((path) => without(files, [path]).size === files.size);
+  if (idle === undefined) return without(files, omit);
+  const paths = [...files.keys()];
+  const hint = didYouMean(idle, paths) ?? "`berth init --dry-run` lists the files.";
+  throw new BerthError("usage", `${idle} cannot be omitted: it is not among the files to write`, { hint });
+}
+
 function fromDetection(context: Context, folder: string, options: InitOptions): Made {
   const { document, detected, steps, supplement } = detect(context, folder);
   for (const warning of supplement?.warnings ?? []) options.onEvent?.({ type: "warning", ...warning });
@@ -48,12 +58,13 @@ function fromDetection(context: Context, folder: string, options: InitOptions): 
     const dockerfile = ["ARG BASE_IMAGE", "FROM $BASE_IMAGE", "USER root", ...lines, ""];
     files.set(".devcontainer/Dockerfile", textFile(dockerfile.join("\n")));
   }
-  return { files, skipped: [], from: `detection: ${detected.join(", ") || "no toolchain"}` };
+  return { files: omitting(files, options), skipped: [], from: `detection: ${detected.join(", ") || "no toolchain"}` };
 }
 
 async function fromTemplate(context: Context, reference: string, options: InitOptions): Promise<Made> {
   const template = await openTemplate(context, reference, options);
-  const files = without(template.applied(), options.omit ?? []);
+  const files = omitting(template.applied(), options);
+  warnOfBasesLeftBehind(template, context, options);
   const skipped: string[] = [];
   for (const path of template.manifest?.optionalPaths ?? []) {
     if (without(files, [path]).size < files.size && !(await options.wants?.(path))) skipped.push(path);
@@ -80,7 +91,7 @@ export async function initProject(context: Context, options: InitOptions): Promi
   const made = template
     ? await fromTemplate(context, anchorTemplate(template, context), { ...options, templateOptions })
     : fromDetection(context, folder, options);
-  const files = without(made.files, options.omit ?? []);
+  const { files } = made;
   checkRoom(folder, files, host, options.force);
   if (!options.dryRun) {
     writeFiles(folder, files);

@@ -11,7 +11,7 @@ import { cannotWrite, temporaryName } from "../../store/files.ts";
 import { readSettings } from "../../store/settings/settings.ts";
 import { writeSetting } from "../../store/settings/write.ts";
 import type { Context } from "../context.ts";
-import { openTemplate, type TemplateOptions } from "./open.ts";
+import { openTemplate, type TemplateOptions, warnOfBasesLeftBehind } from "./open.ts";
 import { exists, writeFiles } from "./write.ts";
 
 export interface TemplateInfo {
@@ -67,6 +67,7 @@ async function filesFor(context: Context, name: string, options: NewTemplate): P
   if (image)
     throw new BerthError("usage", "--image is only for a template that copies none", { hint: "Leave it out." });
   const template = await openTemplate(context, anchorTemplate(base, context), { ...options, pull: true });
+  warnOfBasesLeftBehind(template, context, options);
   return templateOptions ? template.applied() : template.files();
 }
 

@@ -1,7 +1,9 @@
 import { readdirSync, readFileSync, rmSync, statSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { hashOf } from "../../blueprint/hash.ts";
+import { isInside } from "../../blueprint/paths.ts";
 import type { Origin } from "../../errors.ts";
+import { readDocument } from "../../sources/devcontainer/document.ts";
 import type { Draft } from "../../sources/draft.ts";
 import { templateDraft } from "../../sources/templates/draft.ts";
 import { ABOUT_TEMPLATE, type Files, fillOptions, readTemplateFiles, without } from "../../sources/templates/files.ts";
@@ -39,6 +41,20 @@ export async function openTemplate(
   const values = optionValues(template, manifest, options.templateOptions);
   const files = () => readTemplateFiles(template, manifest !== undefined);
   return { ...template, manifest, files, applied: () => fillOptions(without(files(), ABOUT_TEMPLATE), values) };
+}
+
+/** A copy has only the template's own files, so a path from it to a base outside leads elsewhere. */
+export function warnOfBasesLeftBehind(template: OpenTemplate, { host }: Context, call: FetchOptions): void {
+  const { root, configFile, store, manifest } = template;
+  const copied = store || manifest ? root : dirname(configFile);
+  // Placeholders may keep a config from being JSON yet.
+  if (!host.readText(configFile).includes('"extends"')) return;
+  for (const item of readDocument(configFile, host).get("extends")?.items() ?? []) {
+    const written = item.string();
+    if (/^[/~$]/.test(written) || isInside(copied, resolve(dirname(configFile), written))) continue;
+    const message = `The template extends ${written}, which is not copied`;
+    call.onEvent?.({ type: "warning", message, origin: item.origin, hint: "Correct the path in the copy." });
+  }
 }
 
 /** Touches only what differs: a running container may have these files mounted. */

@@ -19,6 +19,11 @@ export function berthNameFor(folder: string, { config }: Selection): string {
   return config && !isPodfile(config) ? nameForConfig(folder, config) : DEFAULT_NAME;
 }
 
+async function isTemplateGone(context: Context, template: string): Promise<boolean> {
+  const { isPublished, lookUpTemplate } = await import("../../sources/templates/find.ts");
+  return !isPublished(template) && !lookUpTemplate(template, context);
+}
+
 /** Unless what it names has gone since. */
 async function readLastChoice(
   context: Context,
@@ -27,11 +32,9 @@ async function readLastChoice(
 ): Promise<LastChoice | undefined> {
   const last = lastChoiceOf(context, folder).read();
   const { config, template } = last ?? {};
-  let isGone = config !== undefined && context.host.kind(config) !== "file";
-  if (template) {
-    const { isPublished, lookUpTemplate } = await import("../../sources/templates/find.ts");
-    isGone = !isPublished(template) && !lookUpTemplate(template, context);
-  }
+  const isGone = template
+    ? await isTemplateGone(context, template)
+    : config !== undefined && context.host.kind(config) !== "file";
   if (!isGone) return last;
   const message = `This folder last used ${config ?? `the template ${template}`}, which is gone`;
   onEvent?.({ type: "warning", message, hint: "Choose another with --config or --template, or add --no-template." });
@@ -66,10 +69,12 @@ function keptConfig({ host }: Context, { given, made }: Question): Selection["co
 async function earlierChoice(context: Context, question: Question, isNamed: boolean): Promise<Selection> {
   const { folder, given, name, made, options } = question;
   const config = keptConfig(context, question);
-  if (options.interop || given?.template === false) return { config, template: undefined, templateOptions: undefined };
+  const noTemplate = { config, template: undefined, templateOptions: undefined };
+  if (options.interop || given?.template === false) return noTemplate;
   const read = await readLastChoice(context, folder, options);
   const last = read?.berth === name || !(made || isNamed) ? read : undefined;
   const { template, templateOptions } = last ?? made?.request.selection ?? {};
+  if (!last && template && (await isTemplateGone(context, template))) return noTemplate;
   return { template, templateOptions, config: template ? undefined : (last?.config ?? config) };
 }
 

@@ -2,6 +2,7 @@ import { readdirSync, readFileSync, realpathSync, type Stats, statSync } from "n
 import { basename, dirname, join, relative } from "node:path";
 import { isInside } from "../../blueprint/paths.ts";
 import { BerthError, invalid } from "../../errors.ts";
+import { PERSONAL_FILE } from "../personal/documents.ts";
 import type { Template } from "./find.ts";
 import { type OptionValues, TEMPLATE_MANIFEST } from "./manifest.ts";
 
@@ -19,12 +20,18 @@ export type Files = Map<string, { content: Buffer; mode: number }>;
 
 export const textFile = (text: string) => ({ content: Buffer.from(text), mode: 0o644 });
 
-/** Links are followed. Only in the user's own templates may they lead out, since a copy takes what they lead to. */
-function readTree({ name, root, store }: Template, top: string, prefix: string): Files {
+/** A copy takes what a link leads to. So one in a team's checkout must stay in that, and only the user's own are free. */
+function mayLeadTo(real: string, { root, store }: Template): boolean {
+  if (store && store.owner !== "templates.paths") return true;
+  return [root, store?.folder].some((folder) => folder && isInside(realpathSync(folder), real));
+}
+
+/** Links are followed. A user's private files stay behind, since the copy may be committed. */
+function readTree(template: Template, top: string, prefix: string): Files {
   const files: Files = new Map();
   let bytes = 0;
   const refuse = (problem: string, path: string, hint: string) =>
-    invalid(`The template ${name} ${problem}`, { kind: "file", name: path }, hint);
+    invalid(`The template ${template.name} ${problem}`, { kind: "file", name: path }, hint);
   const add = (path: string, { size, mode }: Stats): void => {
     bytes += size;
     if (bytes > LIMITS.bytes || files.size >= LIMITS.files) {
@@ -36,12 +43,13 @@ function readTree({ name, root, store }: Template, top: string, prefix: string):
     const stats = statSync(path, { throwIfNoEntry: false });
     if (!stats) throw refuse("has a link that leads nowhere", path, "Remove the link.");
     const real = realpathSync(path);
-    if (above.includes(real) || !(store || isInside(realpathSync(root), real))) {
+    if (above.includes(real) || !mayLeadTo(real, template)) {
       throw refuse("has a link that leads out of it, or in a circle", path, "Put the file itself there.");
     }
     if (stats.isFile()) add(path, stats);
     const children = stats.isDirectory() ? readdirSync(path).sort() : [];
-    for (const child of children) if (child !== ".git") walk(join(path, child), [...above, real]);
+    for (const child of children)
+      if (child !== ".git" && !PERSONAL_FILE.test(child)) walk(join(path, child), [...above, real]);
   };
   walk(top, []);
   return files;
