@@ -123,3 +123,20 @@ test("a service that cannot start leaves nothing, and a host path needs trust", 
   expect(await failure(app, "up", "--trust")).toMatch(/^1 [\s\S]*\/missing/);
   expect(await app.containers()).toEqual([]);
 });
+
+test("a user who is not root gets the repos, and their own dotfiles in place of the podfile's", async () => {
+  const user = labUser();
+  const app = user.project({
+    "podfile.yaml": `
+base: ${DEBIAN}
+extra_commands: [useradd -m me, git config --system safe.directory '*']
+repos: [{ url: /workspaces/app/theirs }]
+dotfiles: { repo: /workspaces/app/theirs, install: sh install.sh }
+`,
+    ".devcontainer.local.json": '{"remoteUser": "me"}',
+  });
+  makeRepo(join(app.folder, "theirs"), { "install.sh": "#!/bin/sh\necho theirs >>~/ran" });
+  writeFiles(user.home, { "dots/install.sh": "#!/bin/sh\necho mine >>~/ran" });
+  expect((await app.ok("up", "--dotfiles", join(user.home, "dots"))).stderr).toContain("your own take their place");
+  expect(await app.sh("cat ~/ran; ls /workspace/theirs")).toBe("mine\ninstall.sh");
+});

@@ -2,6 +2,7 @@ import type { Blueprint } from "../../blueprint/blueprint.ts";
 import type { Origin } from "../../errors.ts";
 import { readDocument } from "../../sources/devcontainer/document.ts";
 import type { Draft } from "../../sources/draft.ts";
+import { asSettings } from "../../sources/personal/options.ts";
 import { isPodfile } from "../../sources/podfile/discover.ts";
 import type { Request } from "../../sources/source.ts";
 import { Value } from "../../sources/value.ts";
@@ -35,13 +36,22 @@ function marked(draft: Draft, standIn: Blueprint["standIn"]): Draft {
   };
 }
 
-async function draftOfPodfile(context: Context, folder: string, name: string, file: string): Promise<Draft> {
+async function draftOfPodfile(
+  context: Context,
+  folder: string,
+  name: string,
+  file: string,
+  { personal }: Request,
+): Promise<Draft> {
+  const settings = readSettings(context, undefined, asSettings(personal || {}));
+  const hasDotfiles = personal !== false && settings.get("dotfiles.repository") !== undefined;
   const { podfileDraft } = await import("../../sources/podfile/draft.ts");
   return podfileDraft(file, {
     host: context.host,
     folder,
     prefix: `berth-${name}-${berthId(context.scope, folder, name).slice(0, 12)}`,
-    featureNamespace: readSettings(context).get("detect.feature_namespace"),
+    featureNamespace: settings.get("detect.feature_namespace"),
+    dotfilesTarget: hasDotfiles ? settings.get("dotfiles.target") : undefined,
   });
 }
 
@@ -54,7 +64,8 @@ export async function loadDraft(
   { signal, onEvent, pull }: FetchOptions,
 ): Promise<Draft | undefined> {
   const [template, podfile] = [templateOf(request), podfileOf(request)];
-  if (podfile) return marked(await draftOfPodfile(context, folder, name, podfile), { kind: "podfile", name: podfile });
+  if (podfile)
+    return marked(await draftOfPodfile(context, folder, name, podfile, request), { kind: "podfile", name: podfile });
   if (template) {
     const { templateOptions } = request.selection;
     const origin: Origin | undefined = request.fallback && readSettings(context).origin("templates.default");
@@ -70,7 +81,7 @@ export async function draftAsMade(context: Context, { folder, name, main }: Obse
   if (!main || !hasStandIn(main.main.request)) return undefined;
   const { request, configFile } = main.main;
   const podfile = podfileOf(request);
-  if (podfile) return draftOfPodfile(context, folder, name, podfile);
+  if (podfile) return draftOfPodfile(context, folder, name, podfile, request);
   if (configFile) return { document: readDocument(configFile, context.host), configFile };
   return { document: Value.from({ image: main.container.image }, { kind: "default", name: "detection" }) };
 }

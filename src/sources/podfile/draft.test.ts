@@ -40,7 +40,7 @@ on_start: echo hi
     runArgs: ["--cpus=1.5", "--memory=1073741824"],
     forwardPorts: ["db:5432"],
   });
-  expect(blueprint.imageSteps.map(({ name }) => name)).toEqual(["packages", "extra_commands"]);
+  expect(blueprint.imageSteps.map(({ name }) => name)).toEqual(["packages", "extra_commands", "/workspace"]);
   expect(blueprint.imageSteps[0].instructions[0]).toContain("install -y git 'redis=7*' python3;");
   expect(blueprint.services.db.container.values).toMatchObject({
     networks: { p: { aliases: ["db"] } },

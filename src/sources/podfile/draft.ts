@@ -4,7 +4,7 @@ import { parseBytes, parseCpus } from "../docker-flags/units.ts";
 import type { Draft } from "../draft.ts";
 import { Value } from "../value.ts";
 import { parseYaml } from "../yaml.ts";
-import { readHooks } from "./hooks.ts";
+import { isDotfilesFolder, readHooks } from "./hooks.ts";
 import { readInstallation } from "./image.ts";
 import { readServices, type ServiceContext, withServices } from "./services.ts";
 import { absolutePath, checkKeys, portOf, required, variablesOf, verbatim, type Warn } from "./shape.ts";
@@ -16,6 +16,8 @@ const FIELDS = [
 
 export interface PodfileContext extends Omit<ServiceContext, "warn"> {
   featureNamespace: string;
+  /** Where the user's own dotfiles go, if they have any. */
+  dotfilesTarget?: string;
 }
 
 function readPodfile(file: string, { host }: PodfileContext): Value {
@@ -87,7 +89,7 @@ export function podfileDraft(file: string, context: PodfileContext): Draft {
     configFile: file,
     supplement: {
       warnings,
-      hooks: readHooks(podfile, warn),
+      hooks: readHooks(podfile, isDotfilesFolder(context.dotfilesTarget), warn),
       reshape: (blueprint) => withServices({ ...blueprint, imageSteps: steps }, services, context.prefix),
     },
   };

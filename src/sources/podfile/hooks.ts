@@ -7,7 +7,7 @@ import type { Value } from "../value.ts";
 import { absolutePath, checkKeys, required, type Warn } from "./shape.ts";
 
 /** Where a repository without a path goes. The hooks' working folder is the project's own, which must stay clean. */
-const REPOS_FOLDER = "/workspace";
+export const REPOS_FOLDER = "/workspace";
 const DOTFILES_FOLDER = "~/dotfiles";
 /** A start leaves this behind, so that the attach that follows it does not run `on_start` a second time. */
 const JUST_STARTED = "/tmp/.berth-on-start";
@@ -29,8 +29,18 @@ function clone(url: string, target: string, branch?: string): string {
   return `${needsGit}; [ -e ${target}/.git ] || git clone${flags} -- ${shellQuote(url)} ${target}`;
 }
 
-function dotfilesHooks(dotfiles: Value | undefined, warn: Warn): Hook[] {
+/** A relative path starts from the home, too. */
+export function isDotfilesFolder(path: string | undefined): boolean {
+  return `~/${path?.replace(/^(~|\$HOME|\$\{HOME\}|\.)\/|\/+$/g, "")}` === DOTFILES_FOLDER;
+}
+
+function dotfilesHooks(dotfiles: Value | undefined, hasOwnDotfiles: boolean, warn: Warn): Hook[] {
   if (!dotfiles) return [];
+  if (hasOwnDotfiles) {
+    const message = `"dotfiles" is left out: your own take their place in ${DOTFILES_FOLDER}`;
+    warn({ message, origin: dotfiles.origin, hint: 'To have both, set "dotfiles.target" to another folder.' });
+    return [];
+  }
   const repo = required(checkKeys(dotfiles, ["repo", "install"], warn), "repo", "https://example.com/dotfiles.git");
   const install = dotfiles.get("install");
   const run = (script: Value) => `cd ${DOTFILES_FOLDER} && exec /bin/sh -c ${shellQuote(script.text())}`;
@@ -69,11 +79,11 @@ function startHooks(onStart: Value | undefined): Hook[] {
 }
 
 /** A clone that fails stops the set-up. Any script that fails gives a warning. */
-export function readHooks(podfile: Value, warn: Warn): Hook[] {
+export function readHooks(podfile: Value, hasOwnDotfiles: boolean, warn: Warn): Hook[] {
   const onCreate = podfile.get("on_create");
   return [
     ...shellCheck(podfile.get("shell")),
-    ...dotfilesHooks(podfile.get("dotfiles"), warn),
+    ...dotfilesHooks(podfile.get("dotfiles"), hasOwnDotfiles, warn),
     ...repoHooks(podfile.get("repos"), warn),
     ...(onCreate ? [hook("postCreateCommand", onCreate, onCreate.text(), true)] : []),
     ...startHooks(podfile.get("on_start")),

@@ -4,6 +4,7 @@ import { type Installation, installationOf, TITLES, type Toolchain } from "../de
 import { readVersion, toolchainNamed } from "../detect/versions.ts";
 import { at } from "../devcontainer/document.ts";
 import type { Value } from "../value.ts";
+import { REPOS_FOLDER } from "./hooks.ts";
 import { variablesOf } from "./shape.ts";
 
 /** No distribution has packages by these names, so they mean the toolchain even without a version. */
@@ -43,5 +44,9 @@ export function readInstallation(podfile: Value, featureNamespace: string): Inst
     runInstruction(["env", ...env, "/bin/sh", "-c", command.text()]),
   );
   if (extra && instructions.length > 0) steps.push({ name: "extra_commands", instructions, origin: at(extra) });
+  const repos = podfile.get("repos");
+  // They are cloned by the berth's user, who may not be root. A folder that the image has stays as it is.
+  const makeRoom = runInstruction(["mkdir", "-p", "-m", "1777", REPOS_FOLDER]);
+  if (repos?.list().length) steps.push({ name: REPOS_FOLDER, instructions: [makeRoom], origin: at(repos) });
   return { features, steps };
 }
