@@ -7,8 +7,9 @@ import { pipeline } from "node:stream";
 import { split } from "shlex";
 import { expect, onTestFinished, test } from "vitest";
 import { shellQuote } from "../../src/blueprint/shell.ts";
+import { newAuthor } from "../branches/new-support.ts";
 import { decodeUri, installEditors } from "../support/editors.ts";
-import { BUSYBOX, docker26 } from "../support/engines.ts";
+import { BUSYBOX, DEBIAN, docker26 } from "../support/engines.ts";
 import { CLI, newUser } from "../support/project.ts";
 import { writeFiles } from "../support/registry.ts";
 import { openTerminal } from "../support/terminal.ts";
@@ -237,4 +238,22 @@ test("up, shell and open note their folder, also all at once, and exec does not"
     await project.ok(command);
     expect(noted()[0]).toBe(project.folder);
   }
+});
+
+test("a branch opens its own checkout on the host, and is listed with its own branch", async () => {
+  const user = newAuthor();
+  const app = user.repository({ config: { image: DEBIAN }, "src/a": "" });
+  const { checkout, workspaceFolder } = await app.json("new", "fix/a");
+  const opened = async (...args) => (await app.json("open", "--dry-run", ...args)).command.slice(1);
+  const both = ["--editor", "echo {hostFolder} {folder}"];
+  expect(await opened("fix/a", "--editor", "echo", "--behavior", "force-classic")).toEqual([checkout.folder]);
+  expect(await opened("--name", "fix-a", ...both)).toEqual([checkout.folder, workspaceFolder]);
+  expect(await opened(`${checkout.folder}/src`, ...both)).toEqual([`${checkout.folder}/src`, `${workspaceFolder}/src`]);
+
+  const terminal = openTerminal(user, app.folder);
+  terminal.type("berth ui");
+  await terminal.shows("running");
+  expect(terminal.screen()).toMatch(/fix-a\.app +running +fix\/a /);
+  terminal.press("C-x");
+  await terminal.shows("and its checkout?");
 });

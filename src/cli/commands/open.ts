@@ -109,6 +109,10 @@ export async function run(flags: Flags, invocation: Invocation): Promise<undefin
     ? await launchFor(editor, args, arrival, invocation)
     : launchOnHost(editor, args, subject.folder);
   const { route, command, uri } = launch;
+  if (route === "host" && subject.inVolume) {
+    const hint = "Use an editor that can enter the berth, such as code or zed, without force-classic.";
+    throw new BerthError("usage", "The branch's files are in a volume, so the host has no folder to open", { hint });
+  }
   const sshConfig =
     target && route === "ssh" ? await ensureSshAccess(target.sshHost, editor.title, flags, invocation) : undefined;
   if (!dryRun) {

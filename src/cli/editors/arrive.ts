@@ -3,7 +3,7 @@ import type { Berth, PlannedStep, UpOptions } from "../../berths/api.ts";
 import type { Context } from "../../berths/context.ts";
 import { startJob } from "../../berths/job.ts";
 import { fullName } from "../../berths/labels.ts";
-import { berthNamed, findPlace, isPath } from "../../berths/locate.ts";
+import { berthNamed, findPlaceOrBerth, isPath } from "../../berths/locate.ts";
 import type { Observed } from "../../berths/observe.ts";
 import { selectsAnything, sourceOf } from "../../berths/project.ts";
 import { isInside } from "../../blueprint/paths.ts";
@@ -15,8 +15,12 @@ import { describeTarget, type Target, unlessBroken } from "./target.ts";
 /** What the user's word stands for. */
 export interface Subject {
   project: string;
-  /** The project's folder, or the one inside it that was named. */
+  /** The project's folder, or for a branch its place in the checkout. */
+  top: string;
+  /** That folder, or the one inside it that was named. */
   folder: string;
+  /** It is a branch whose files are in a volume. What the host has is only a copy. */
+  inVolume: boolean;
   /** If the word was a berth's name. */
   berth?: Observed;
 }
@@ -29,7 +33,13 @@ export interface Arrival {
   steps: PlannedStep[];
 }
 
-/** A folder comes before a berth of the same name. */
+function subjectIn(project: string, berth: Observed | undefined, named?: string): Subject {
+  const top = berth?.branch?.folder ?? project;
+  const folder = named && isInside(top, named) ? named : top;
+  return { project, top, folder, inVolume: Boolean(berth?.branch?.checkout.volume) };
+}
+
+/** A folder comes before a berth of the same name, unless that is a branch. */
 export async function findSubject(context: Context, options: UpOptions): Promise<Subject> {
   const { path } = options;
   const named = path === undefined ? undefined : context.host.realPath(resolve(context.cwd, path));
@@ -38,14 +48,19 @@ export async function findSubject(context: Context, options: UpOptions): Promise
   if (berth && options.name !== undefined) {
     throw new BerthError("usage", `${path} names a berth, and so does --name`, { hint: "Give one or the other." });
   }
-  if (berth) return { project: berth.folder, folder: berth.folder, berth };
-  const { folder: project } = await findPlace(context, path ?? ".", selectsAnything(options));
-  return { project, folder: named && isInside(project, named) ? named : project };
+  if (berth) return { ...subjectIn(berth.folder, berth), berth };
+  const place = await findPlaceOrBerth(context, path ?? ".", selectsAnything(options));
+  const meant = options.name ?? place.within;
+  return subjectIn(
+    place.folder,
+    place.berths.find(({ name }) => name === meant),
+    named,
+  );
 }
 
-function within(target: Target, { project, folder }: Subject, sharesFolder: boolean): Target {
+function within(target: Target, { top, folder }: Subject, sharesFolder: boolean): Target {
   if (!sharesFolder) return target;
-  return { ...target, hostFolder: folder, folder: posix.join(target.folder, relative(project, folder)) };
+  return { ...target, hostFolder: folder, folder: posix.join(target.folder, relative(top, folder)) };
 }
 
 const forSubject = (options: UpOptions, { berth }: Subject): UpOptions =>

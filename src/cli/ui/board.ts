@@ -36,6 +36,7 @@ export type Departure = { command: "open" | "shell"; row: Row } | { command: "qu
 function removalQuestion({ berth, folder }: Row): string {
   if (!berth) return `Take ${shortPath(folder)} off the list? Its files stay.`;
   if (berth.adopted) return `Remove ${berth.name}, which another tool made? Volumes and the folder stay.`;
+  if (berth.checkout) return `Remove ${berth.name} and its checkout? Work that has not landed stops that.`;
   const loss = berth.runtime === "local" ? "Its home is deleted; the folder stays." : "Volumes and the folder stay.";
   return `Remove ${berth.name}? ${loss}`;
 }

@@ -45,7 +45,8 @@ export function rowsOf(context: Context, berths: Berth[], recents: Recent[], dae
   return [...new Set([...current, ...known])].flatMap((folder) => {
     const branch = branchOf(folder, host) ?? "";
     const own = berths.filter(({ hostFolder }) => hostFolder === folder).map((berth) => berthRow(berth, daemon));
-    const rows = own.length > 0 ? own : [{ reference: folder, folder, state: "no berth", ports: "" }];
-    return rows.map((row) => ({ ...row, branch }));
+    const rows: Omit<Row, "branch">[] =
+      own.length > 0 ? own : [{ reference: folder, folder, state: "no berth", ports: "" }];
+    return rows.map((row) => ({ ...row, branch: row.berth?.checkout?.branch ?? branch }));
   });
 }
