@@ -24,6 +24,8 @@ interface Main {
 
 function profileOf(context: Context, berth: Observed, { details, session, entrance, execUser }: Main): Profile {
   const { forwardPorts, portsAttributes, otherPortsAttributes } = session.settings.values;
+  // A throwaway berth must not take the ports that the lasting one is known by.
+  const fixed = berth.main?.main.owner ? [] : withBranchPorts(berth, forwardPorts);
   return {
     berthId: berth.id,
     name: fullName(berth),
@@ -31,7 +33,7 @@ function profileOf(context: Context, berth: Observed, { details, session, entran
     main: entrance.target(execUser),
     mainService: berth.main?.service ?? "",
     services: Object.fromEntries([...berth.members].map(([service, { container }]) => [service, container.id])),
-    ports: { forwardPorts: withBranchPorts(berth, forwardPorts), portsAttributes, otherPortsAttributes },
+    ports: { forwardPorts: fixed, portsAttributes, otherPortsAttributes },
     published: details.ports.flatMap(({ containerPort, hostPort, protocol }) =>
       protocol === "tcp" && Number(hostPort) ? { port: containerPort, hostPort: Number(hostPort) } : [],
     ),

@@ -1,10 +1,10 @@
 import type { Command } from "commander";
 import type { Berth, DetachOptions, SpawnOptions } from "../berths/api.ts";
 import { sameFolder } from "../berths/same-folder.ts";
-import { BerthError } from "../errors.ts";
+import { BerthError, hasCode } from "../errors.ts";
 import { replaceFrom, trustFrom } from "./ask.ts";
 import { type AttachFlags, declareAttachFlags, spawnOptions } from "./attach.ts";
-import { BERTH_ARGUMENT, repeated, SERVICE_FLAG, TRUST_FLAG } from "./flags.ts";
+import { BERTH_ARGUMENT, DRY_RUN_FLAG, JSON_FLAG, repeated, SERVICE_FLAG, TRUST_FLAG } from "./flags.ts";
 import type { Invocation } from "./invocation.ts";
 import { type TemplateFlags, templateChoice } from "./template/flags.ts";
 
@@ -16,6 +16,7 @@ export interface EnterFlags extends AttachFlags, TemplateFlags {
   trust?: boolean;
   detach?: boolean;
   as?: string;
+  dryRun?: boolean;
 }
 
 export function declareEnterFlags(command: Command): Command {
@@ -24,7 +25,9 @@ export function declareEnterFlags(command: Command): Command {
     .option("-d, --detach", "leave it running, for `berth attach`, and print its name")
     .addOption(command.createOption("--as <name>", "detach it under this name").implies({ detach: true }))
     .option(...SERVICE_FLAG)
-    .option(...TRUST_FLAG);
+    .option(...TRUST_FLAG)
+    .option(...DRY_RUN_FLAG)
+    .option(...JSON_FLAG);
 }
 
 function readVariable(text: string): [string, string][] {
@@ -40,11 +43,30 @@ export function startFolder(berth: Berth, { target, context }: Invocation): stri
   return sameFolder(berth, target, context.cwd);
 }
 
+export function checkJson({ dryRun, detach }: Pick<EnterFlags, "dryRun" | "detach">, { flags }: Invocation): void {
+  if (!flags.json || dryRun || detach) return;
+  throw new BerthError("usage", "The output is the command's own, so there is no JSON to print", {
+    hint: "Leave out --json, or add --dry-run.",
+  });
+}
+
+/** What would be done before the command could run. */
+export async function showEntry(flags: EnterFlags, invocation: Invocation): Promise<undefined> {
+  const { client, call, target } = invocation;
+  const berth = await client
+    .get(target)
+    .catch((error: unknown) => (hasCode(error, "not_found") ? undefined : Promise.reject(error)));
+  const place = { path: berth?.hostFolder ?? target, name: berth?.name.split(".")[0] };
+  const plan = await client.plan({ ...call, ...place, ...templateChoice(flags, invocation) });
+  return (await import("./commands/up.ts")).reportPlan(plan, invocation);
+}
+
 export async function enter(
   flags: EnterFlags,
   invocation: Invocation,
   wait: "all" | "ready",
 ): Promise<{ berth: Berth; options: SpawnOptions }> {
+  checkJson(flags, invocation);
   const { service } = flags;
   const env = Object.fromEntries((flags.env ?? []).flatMap(readVariable));
   const berth = await invocation.client.open(invocation.target, {
@@ -67,5 +89,5 @@ export async function detach(
   invocation: Invocation,
 ): Promise<undefined> {
   const name = await berth.detached.start(command, options);
-  return invocation.report(name, () => name);
+  return invocation.report({ name }, () => name);
 }

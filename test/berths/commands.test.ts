@@ -130,3 +130,14 @@ describe("without an engine", () => {
     expect(doctor).toMatchObject({ status: 1, stdout: expect.stringContaining("/nonexistent/docker.sock") });
   });
 });
+
+test("a dry run of exec, shell or run shows the steps, and makes nothing", async () => {
+  const app = newProject({ config: { image: BUSYBOX } });
+  const actions = async (...args) => JSON.parse((await app.ok(...args)).stdout).steps.map(({ action }) => action);
+  expect(await actions("exec", "--dry-run", "--json", "--", "true")).toEqual(["create", "start"]);
+  expect(await app.containers()).toEqual([]);
+  await app.ok("up");
+  expect(await actions("shell", "--dry-run", "--json")).toEqual([]);
+  expect(await actions("run", "--dry-run", "--json", "--", "true")).toEqual(["create", "start"]);
+  expect((await app.berth(["exec", "--json", "--", "true"])).status).toBe(125);
+});

@@ -207,3 +207,13 @@ test("without a guest, commands run, and up and doctor say what is missing", asy
   expect((await app.berth(["doctor"])).stdout).toContain("The guest is turned off");
   expect((await app.json("daemon", "status")).running).toBe(false);
 });
+
+test("a throwaway berth leaves the config's ports to the lasting one", async () => {
+  const port = somePort();
+  const app = newProject({ config: { image: BUSYBOX, forwardPorts: [port] } });
+  const run = app.berth(["run", "--", "sh", "-c", "echo up; cat"], { input: null });
+  await eventually(() => run.sofar("stdout")).toBe("up\n");
+  expect((await app.json("up")).forwards).toMatchObject([{ hostPort: port }]);
+  run.child.stdin.end();
+  await run;
+});

@@ -5,7 +5,7 @@ import { killOnAbort } from "../../berths/output.ts";
 import { BerthError } from "../../errors.ts";
 import type { Process } from "../../runtime/runtime.ts";
 import { attach, spawnOptions } from "../attach.ts";
-import { BERTH_ARGUMENT, JSON_FLAG, SERVICE_FLAG } from "../flags.ts";
+import { BERTH_ARGUMENT, DRY_RUN_FLAG, JSON_FLAG, SERVICE_FLAG } from "../flags.ts";
 import type { Invocation } from "../invocation.ts";
 import { table } from "../output/text.ts";
 
@@ -13,6 +13,7 @@ interface Flags {
   to?: string;
   list?: boolean;
   kill?: boolean;
+  dryRun?: boolean;
   service?: string;
   user?: string;
 }
@@ -30,6 +31,7 @@ export function declare(command: Command): void {
     .addOption(command.createOption("--kill", "end the program").conflicts("list"))
     .option("-u, --user <user>", "the user that it was started as")
     .option(...SERVICE_FLAG)
+    .option(...DRY_RUN_FLAG)
     .option(...JSON_FLAG)
     .addHelpText("after", "\nCtrl-\\ leaves the program running and returns to the host.");
 }
@@ -96,6 +98,13 @@ export async function run(flags: Flags, invocation: Invocation): Promise<number 
   const berth = await invocation.client.get(invocation.target);
   const options = { name: flags.to, service: flags.service, user: flags.user };
   if (flags.list) return list(berth, options, invocation);
+  if (flags.dryRun) {
+    (await berth.detached.attach(options)).leave();
+    return invocation.report(
+      { dryRun: true },
+      () => `${flags.kill ? "End" : "Attach to"} ${flags.to ?? "the detached program"}`,
+    );
+  }
   if (flags.kill) return kill(await berth.detached.attach(options), invocation);
 
   const { terminal } = spawnOptions({});

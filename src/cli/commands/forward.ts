@@ -48,6 +48,11 @@ export async function run({ remove, dryRun }: Flags, invocation: Invocation): Pr
   const berth = await invocation.client.get(target);
   if (!request) return list(berth, invocation);
 
+  const { service = "localhost" } = request;
+  if (!/^localhost$|\./.test(service) && !berth.services.some(({ name }) => name === service)) {
+    const message = `${berth.name} has no service "${service}", so that is taken for the name of a host`;
+    invocation.call.onEvent({ type: "warning", message });
+  }
   const wanted = request.hostPort ?? request.port;
   if (dryRun) {
     const text = remove ? `Stop forwarding port ${wanted}` : `Forward ${ports} of ${berth.name}`;

@@ -1,7 +1,8 @@
 import type { Command } from "commander";
 import { throwawayName } from "../../berths/throwaway.ts";
 import { type AttachFlags, attach, declareAttachFlags, spawnOptions } from "../attach.ts";
-import { startFolder } from "../enter.ts";
+import { checkJson, startFolder } from "../enter.ts";
+import { JSON_FLAG } from "../flags.ts";
 import type { Invocation } from "../invocation.ts";
 import { showNewPlan } from "./new.ts";
 import { declareUpFlags, showPlan, type UpFlags, upOptions } from "./up.ts";
@@ -9,6 +10,7 @@ import { declareUpFlags, showPlan, type UpFlags, upOptions } from "./up.ts";
 export function declare(command: Command): void {
   declareAttachFlags(declareUpFlags(command))
     .option("--clone", "work in a private clone, whose commits are saved to a branch")
+    .option(...JSON_FLAG)
     .usage("[options] [path] -- <command...>");
 }
 
@@ -18,8 +20,10 @@ export async function run(
 ): Promise<number | undefined> {
   const command = invocation.userCommand();
   const options = { ...upOptions(flags, invocation), throwaway: true };
-  const onClone = flags.clone && { ...options, name: throwawayName(options.name) };
-  if (flags.dryRun) return onClone ? showNewPlan(onClone, invocation) : showPlan(options, invocation);
+  const named = { ...options, name: throwawayName(options.name) };
+  const onClone = flags.clone && named;
+  checkJson(flags, invocation);
+  if (flags.dryRun) return (onClone ? showNewPlan : showPlan)(named, invocation);
   const berth = await (onClone ? invocation.client.new(onClone) : invocation.client.up(options));
   try {
     const how = spawnOptions({ ...flags, workdir: flags.workdir ?? startFolder(berth, invocation) });

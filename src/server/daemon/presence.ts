@@ -49,9 +49,11 @@ export class Presence {
     this.#file = file;
     this.#guests = guests;
     this.#onEnd = onEnd;
-    const { manual = [], hostPorts = {} } = file.read() ?? {};
+    const stored = file.read();
+    // A new container tries for the ports that it wants again.
+    const hostPorts = stored?.profile.main.containerId === profile.main.containerId ? stored.hostPorts : {};
     this.#forwards = new Forwards(
-      { manual, hostPorts },
+      { manual: stored?.manual ?? [], hostPorts },
       {
         switchboard,
         profile: () => this.#profile,
