@@ -90,6 +90,8 @@ export async function complete(
     resolution.inherited.push(...added);
     merged = await withInherited();
   }
+  // Before Berth adds volumes of its own, which a config may not name unasked.
+  const asked = reachesOf(job, withProvidedImages(merged, options.making), services);
   merged = withHomeVolume(withProvidedImages(merged, options.making), context, job.berth, remoteUserOf(merged, survey));
   if (job.berth.branch) merged = (await import("./branches/caches.ts")).withCaches(job, merged, survey);
   job.showWarnings();
@@ -98,7 +100,7 @@ export async function complete(
   const copies = resolution.features.flatMap(({ local, folder, origin }) =>
     local ? pathReach("copies the Feature", folder, origin, bounds) : [],
   );
-  const reaches = [...reachesOf(job, merged, services), ...atBuild(copies)];
+  const reaches = [...asked, ...atBuild(copies)];
   return {
     blueprint: options.throwaway && !job.berth.branch ? withoutFixedNames(merged) : merged,
     resolution,

@@ -36,6 +36,8 @@ test.for([
   [{ container: { mounts: [{ type: "volume", target: "/x", volumeOptions: { o: "bind", device: "/" } }] } }, "device"],
   [{ volumes: [{ name: "v", driverOptions: { type: "none", o: "bind", device: "/" } }] }, "device"],
   [{ volumes: [{ name: "v", driverOptions: { type: "tmpfs", o: "bind", device: "/" } }] }, "device"],
+  [{ container: { mounts: [{ type: "volume", source: "berth-home-1-root", target: "/x" }] } }, "other berths"],
+  [{ container: { mounts: [{ type: "volume", source: "berth-guest-1", target: "/x" }] } }, "other berths"],
   [{ networks: [{ name: "lan", driver: "macvlan" }] }, "macvlan"],
   [{ build: { context: "/nonexistent" } }, "builds from /nonexistent"],
   [{ build: { contexts: { more: "/nonexistent/home" } } }, "builds from"],

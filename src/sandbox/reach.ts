@@ -85,7 +85,12 @@ function driverReach(what: string, options: Record<string, string> | undefined, 
   return [reach(`makes ${what} with the driver options ${canonicalJson(options)}`, origin)];
 }
 
+/** These hold the user's homes and work, or code that other containers run. */
+const BERTHS_VOLUME = /^berth-(home|cache|checkout|guest)-/;
+
 function mountReaches(mount: Mount, origin: Origin | undefined, bounds: Bounds): Reach[] {
+  if (mount.type === "volume" && BERTHS_VOLUME.test(mount.source ?? "") && origin?.kind !== "default")
+    return [reach(`mounts the volume ${mount.source}, which Berth keeps for other berths`, origin)];
   if (mount.type !== "bind" || !mount.source)
     return driverReach(`a volume at ${mount.target}`, mount.volumeOptions, origin);
   // Berth's own mounts, of the project and of its git folder, are not the config's doing.

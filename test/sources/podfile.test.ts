@@ -139,4 +139,8 @@ dotfiles: { repo: /workspaces/app/theirs, install: sh install.sh }
   writeFiles(user.home, { "dots/install.sh": "#!/bin/sh\necho mine >>~/ran" });
   expect((await app.ok("up", "--dotfiles", join(user.home, "dots"))).stderr).toContain("your own take their place");
   expect(await app.sh("cat ~/ran; ls /workspace/theirs")).toBe("mine\ninstall.sh");
+
+  await app.sh("echo kept >/workspace/theirs/work");
+  await app.ok("up", "--fresh");
+  expect(await app.sh("cat /workspace/theirs/work")).toBe("kept");
 });

@@ -35,6 +35,7 @@ on_start: echo hi
   expect(warnings).toEqual([]);
   expect(config).toEqual({
     image: "ubuntu:24.04",
+    mounts: ["type=volume,source=berth-repos-${devcontainerId},target=/workspace"],
     features: { "r.test/f/node:2": { version: "22" }, "r.test/f/python:1": { version: "3.10", installTools: false } },
     containerEnv: { CI: "true", VERSION: "1.10", MODE: "0755", EMPTY: "", SHELL: "/bin/zsh" },
     runArgs: ["--cpus=1.5", "--memory=1073741824"],

@@ -4,7 +4,7 @@ import { parseBytes, parseCpus } from "../docker-flags/units.ts";
 import type { Draft } from "../draft.ts";
 import { Value } from "../value.ts";
 import { parseYaml } from "../yaml.ts";
-import { isDotfilesFolder, readHooks } from "./hooks.ts";
+import { isDotfilesFolder, REPOS_FOLDER, readHooks } from "./hooks.ts";
 import { readInstallation } from "./image.ts";
 import { readServices, type ServiceContext, withServices } from "./services.ts";
 import { absolutePath, checkKeys, portOf, required, variablesOf, verbatim, type Warn } from "./shape.ts";
@@ -53,6 +53,12 @@ function limits(resources: Value | undefined, warn: Warn): Value[] {
   });
 }
 
+/** Work in the clones must outlive the container. */
+function reposVolume(repos: Value | undefined): Value[] {
+  const mount = `type=volume,source=berth-repos-\${devcontainerId},target=${REPOS_FOLDER}`;
+  return repos?.list().length ? [repos.with(mount)] : [];
+}
+
 export function podfileDraft(file: string, context: PodfileContext): Draft {
   const warnings: Warning[] = [];
   const warn: Warn = (warning) => void warnings.push(warning);
@@ -79,6 +85,7 @@ export function podfileDraft(file: string, context: PodfileContext): Draft {
     containerEnv: env,
     runArgs: limits(podfile.get("resources"), warn),
     forwardPorts: forwarded,
+    mounts: reposVolume(podfile.get("repos")),
   };
   for (const [key, content] of Object.entries(collections)) {
     const [first] = content.values();
