@@ -48,12 +48,12 @@ async function changesOf(
   }
 }
 
-/** An engine without cgroups has no figures, and a service may stop at any moment. */
+/** An engine without cgroups counts no process, and gives figures that are not the container's. */
 async function usageOf({ runtime, members }: Observed): Promise<BerthStatus["usage"]> {
   const running = [...members.values()].filter(({ container }) => container.state === "running");
   const readings = running.map(async ({ service, container }) => {
     const usage = await runtime.containers.usage(container.id).catch(() => undefined);
-    return usage ? [[service, usage] as const] : [];
+    return usage?.processes ? [[service, usage] as const] : [];
   });
   return Object.fromEntries((await Promise.all(readings)).flat());
 }

@@ -172,7 +172,9 @@ async function guardWork(
 
 async function removeAll(context: Context, found: Observed, options: RemoveOptions): Promise<PlannedStep[]> {
   const [berth, stops] = found.branch && !options.force ? await guardWork(context, found, options) : [found, []];
-  const steps = await carryOut(context, berth, options, await planRemoval(berth, options));
+  // An engine's list may lag behind a stop.
+  const planned = (await planRemoval(berth, options)).filter(({ action }) => action !== "stop" || stops.length === 0);
+  const steps = await carryOut(context, berth, options, planned);
   const rest = berth.branch ? await (await import("./landing/removal.ts")).removeWork(context, berth, options) : [];
   return [...stops, ...steps, ...rest];
 }

@@ -143,7 +143,7 @@ class Lander {
     ]);
     this.#pointOut(files);
     if (filters.length > 0) {
-      const hint = "Once you have read .gitattributes, delete those files and restore them with git.";
+      const hint = "Once you have read .gitattributes and .lfsconfig, delete those files and restore them with git.";
       this.#warn(`Files are written without the filters that this work asks for: ${filters.join(", ")}`, hint);
     }
     if (this.#options.dryRun) return { changed: true, commits, files };

@@ -2,7 +2,7 @@ import { existsSync, rmSync } from "node:fs";
 import { BerthError, hasCode, messageOf } from "../../errors.ts";
 import { type CallOptions, runStep, taskFor } from "../../events.ts";
 import type { Checkout } from "../../workspace/checkout.ts";
-import { obstacleTo, saveBranch, worktreeOf } from "../../workspace/git/branches.ts";
+import { deleteBranch, obstacleTo, saveBranch, worktreeOf } from "../../workspace/git/branches.ts";
 import { Ledger } from "../../workspace/git/ledger.ts";
 import { Repository } from "../../workspace/git/repository.ts";
 import type { Snapshot } from "../../workspace/git/snapshot.ts";
@@ -126,7 +126,7 @@ export async function removeWork(
   );
   if (ledger && tip) {
     await step("delete-branch", `Delete the branch ${branch}, which has landed`, () =>
-      ledger.repository.run(["update-ref", "-d", `refs/heads/${branch}`, tip]).catch(warn),
+      deleteBranch(ledger.repository, branch, tip).catch(warn),
     );
   }
   if (options.dryRun) return steps;

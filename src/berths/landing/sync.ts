@@ -3,6 +3,7 @@ import { runStep } from "../../events.ts";
 import { someOf } from "../../workspace/git/bytes.ts";
 import { change } from "../../workspace/git/clone.ts";
 import type { Base } from "../../workspace/git/ledger.ts";
+import { giveLfsObjects } from "../../workspace/git/lfs.ts";
 import { distance, trialMerge, usersCommit } from "../../workspace/git/merge.ts";
 import { packOf } from "../../workspace/git/packs.ts";
 import { ADVANCE, BEGIN_MERGE, DELIVER, FETCH_ORIGIN } from "../../workspace/git/scripts.ts";
@@ -21,6 +22,7 @@ type Outcome = Pick<Synced, "commits" | "conflicts">;
 async function deliver(work: Work, { head }: Snapshot, { tip }: Base, commit: string): Promise<void> {
   if (work.checkout.kind === "worktree") return;
   await change(work.clone, DELIVER, [work.baseRef ?? "", tip], await packOf(work.repository, [commit], [head]));
+  await giveLfsObjects(work.clone, work.repository, head, commit);
 }
 
 function refuseToDisturb({ name, checkout }: Work, { branch, uncommitted }: Snapshot): void {
@@ -92,6 +94,8 @@ export async function sync(context: Context, berth: Observed, options: SyncOptio
     if (!dryRun) record.remove();
     return { name, base, commits: 0, conflicts: [], background };
   }
+  if (!work.checkout.repository && berth.main?.container.state !== "running")
+    throw new BerthError("conflict", `${name} must run to fetch from its origin`, { hint: "`berth up` starts it." });
   if (background) await checkCanFollow(context, berth, work);
   const step = () => runStep("sync", `Bring ${base} into ${name}`, options, () => bringIn(work, base, options));
   if (dryRun) return { name, base, ...(await step()), background: follows() };

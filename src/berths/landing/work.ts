@@ -25,6 +25,8 @@ export class Work {
   readonly repository: Repository;
   readonly ledger: Ledger;
   readonly #visible: string[];
+  /** The host's refs as each snapshot found them. Asking git again would slow `ls` down. */
+  readonly #refsAt = new WeakMap<Snapshot, Map<string, string>>();
 
   constructor(context: Context, berth: Observed, call: CallOptions) {
     const checkout = checkoutOf(context, berth);
@@ -39,7 +41,8 @@ export class Work {
         hint: `Wait for \`berth new\`, or if that was cut off, run \`berth up ${this.name}\`.`,
       });
     }
-    this.checkout = checkout;
+    // One that was cloned from a URL is measured against its own branch there.
+    this.checkout = checkout.repository ? checkout : { ...checkout, base: checkout.base ?? checkout.branch };
     this.places = new Places(context, berth, checkout, call);
     this.clone = this.places.clone;
     const folder = checkout.repository ?? join(landingFolder(context, berth), "mirror");
@@ -62,16 +65,15 @@ export class Work {
       const format = checkout.baseCommit?.length === 64 ? "sha256" : "sha1";
       await repository.run(["init", "--quiet", "--template=", `--object-format=${format}`]);
     }
-    const [refs, start] = await Promise.all([
-      repository.refs(ledger.namespace, ...this.#visible),
-      repository.commitsAmong(checkout.baseCommit ? [checkout.baseCommit] : []),
-    ]);
-    const base = checkout.repository ? undefined : (this.baseRef ?? checkout.baseCommit);
-    const snapshot = await takeSnapshot(this.clone, repository, {
-      known: [...refs.values(), ...start],
-      uncommitted,
-      base,
-    });
+    const refs = await repository.refs(ledger.namespace, ...this.#visible);
+    const checked = ["head", "work", "base"].flatMap((name) => refs.get(`${ledger.namespace}/${name}`) ?? []);
+    // The first time, every branch may have moved on from the commit that the clone began at.
+    const start =
+      checked.length === 0 && checkout.baseCommit ? await repository.commitsAmong([checkout.baseCommit]) : [];
+    const base = checkout.repository ? undefined : this.baseRef;
+    const known = [...refs.values(), ...start];
+    const snapshot = await takeSnapshot(this.clone, repository, { known, checked, uncommitted, base });
+    this.#refsAt.set(snapshot, refs);
     const entries = { head: snapshot.head, work: uncommitted ? snapshot.work : undefined, base: base && snapshot.base };
     const news = Object.entries(entries).filter(([name, id]) => id && id !== refs.get(`${ledger.namespace}/${name}`));
     await ledger.write(Object.fromEntries(news));
@@ -82,15 +84,18 @@ export class Work {
   async baseTip(snapshot: Snapshot): Promise<string | undefined> {
     const { base, repository } = this.checkout;
     if (!repository) return snapshot.base;
-    return base && this.repository.commitOf(`refs/heads/${base}`);
+    const ref = `refs/heads/${base}`;
+    return base && (this.#refsAt.get(snapshot)?.get(ref) ?? this.repository.commitOf(ref));
   }
 
   /** What the berth's work is measured against: its base, or else the commit that it began at. */
   async base(snapshot: Snapshot): Promise<Base> {
     const { baseCommit } = this.checkout;
     const tip = (await this.baseTip(snapshot)) ?? (baseCommit && (await this.repository.commitOf(baseCommit)));
-    if (tip) return this.ledger.baseAt(tip);
-    throw this.noBase();
+    if (!tip) throw this.noBase();
+    const refs = this.#refsAt.get(snapshot);
+    const hasSquashes = !refs || [...refs.keys()].some((ref) => ref.startsWith(`${this.ledger.namespace}/squashed/`));
+    return hasSquashes ? this.ledger.baseAt(tip) : { tip, absorbed: [], merging: tip };
   }
 
   noBase(hint = "`berth land --branch` takes its work as a branch."): BerthError {

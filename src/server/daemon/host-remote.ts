@@ -1,5 +1,6 @@
 import { posix } from "node:path";
 import type { Duplex } from "node:stream";
+import { pathToFileURL } from "node:url";
 import { shellQuote } from "../../blueprint/shell.ts";
 import type { Profile } from "../../daemon/protocol.ts";
 import type { Guest } from "../../guest/guest.ts";
@@ -35,7 +36,7 @@ async function answer(socket: Duplex, { remote, main }: Profile, ended: AbortSig
  */
 export async function offerHostRemote(
   guest: Guest,
-  { runFolder, root }: { runFolder: string; root: string },
+  { runFolder, root, branch }: { runFolder: string; root: string; branch: string },
   profile: () => Profile,
   signal: AbortSignal,
 ): Promise<Record<string, string>> {
@@ -48,7 +49,14 @@ export async function offerHostRemote(
       .finally(() => transfers--);
   };
   const helper = shellQuote(posix.join(runFolder, GIT_HELPER));
-  const lines = ["upload", "receive"].map((way) => `\t${way}pack = ${configValue(`${helper} ${way}-pack`)}\n`);
+  const settings = {
+    uploadpack: `${helper} upload-pack`,
+    receivepack: `${helper} receive-pack`,
+    push: `HEAD:refs/heads/${branch}`,
+    // git-lfs cannot reach the host, and would fail the push. Its objects stay here until `land` takes them.
+    lfspushurl: pathToFileURL(posix.join(root, ".git")).href,
+  };
+  const lines = Object.entries(settings).map(([key, value]) => `\t${key} = ${configValue(value)}\n`);
   const config = posix.join(runFolder, "host.gitconfig");
   const [listener] = await Promise.all([
     guest.listen({ path: posix.join(runFolder, GIT_SOCKET) }, onConnection),

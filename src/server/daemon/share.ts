@@ -134,7 +134,7 @@ export class Share {
     const parts = await Promise.all([
       root &&
         this.#once('The remote "host"', ({ runFolder }) =>
-          offerHostRemote(this.#guest, { runFolder, root }, this.#profile, this.#signal),
+          offerHostRemote(this.#guest, { runFolder, root, branch: remote.branch }, this.#profile, this.#signal),
         ),
       sharing.sshAgent && main.env.SSH_AUTH_SOCK && this.#once("The ssh-agent", (facts) => this.#agent(facts)),
       (sharing.gitIdentity || sharing.gitCredentials) && this.#once("git's config", (facts) => this.#git(facts)),

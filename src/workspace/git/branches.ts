@@ -28,13 +28,16 @@ async function filtersNamedIn(repository: Repository, commit: string): Promise<s
   return linesOf(found ?? "").map((word) => word.slice("filter=".length));
 }
 
-/** The user's filters that the attributes in `to` call for, and those in `from` do not. */
+/** The user's filters that the attributes in `to` call for, and those in `from` do not. LFS is one if its server changes. */
 export async function newFilters(repository: Repository, from: string, to: string): Promise<string[]> {
   const keys = await repository.ask(["config", "--name-only", "--get-regexp", "^filter\\."]);
   const defined = new Set(linesOf(keys ?? "").map((key) => key.slice("filter.".length, key.lastIndexOf("."))));
   if (defined.size === 0) return [];
   const [before, after] = await Promise.all([filtersNamedIn(repository, from), filtersNamedIn(repository, to)]);
-  return [...defined].filter((name) => after.includes(name) && !before.includes(name));
+  const newServer = await repository.run(["diff-tree", "--name-only", from, to, "--", ":(icase).lfsconfig"]);
+  return [...defined].filter(
+    (name) => after.includes(name) && (!before.includes(name) || (name === "lfs" && newServer)),
+  );
 }
 
 /**
@@ -75,6 +78,8 @@ export async function fastForward(
   const config: Config = [
     [`branch.${branch}.mergeOptions`, ""],
     ["merge.autoStash", "false"],
+    // An LFS object that cannot be had would end the checkout halfway.
+    ["lfs.skipDownloadErrors", "true"],
     ...withoutFilters.flatMap(
       (name): Config => [
         ...["smudge", "clean", "process"].map((key): Config[0] => [`filter.${name}.${key}`, ""]),
@@ -122,4 +127,10 @@ export async function saveBranch(ledger: Ledger, branch: string, commit: string)
     if (complaint !== undefined) throw new BerthError("conflict", `${branch} cannot be set: ${complaint}`, { hint });
   }
   await ledger.write({ [`saved/${branch}`]: commit });
+}
+
+/** Fails if the branch has moved from `tip`. */
+export async function deleteBranch(repository: Repository, branch: string, tip: string): Promise<void> {
+  await repository.run(["update-ref", "-d", `refs/heads/${branch}`, tip]);
+  await repository.attempt(["config", "--local", "--remove-section", `branch.${branch}`]);
 }

@@ -1,12 +1,12 @@
 import { createHash } from "node:crypto";
-import { createWriteStream, existsSync, mkdirSync, renameSync, rmSync } from "node:fs";
+import { createReadStream, createWriteStream, existsSync, mkdirSync, renameSync, rmSync, statSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { BerthError } from "../../errors.ts";
 import { temporaryName } from "../../store/files.ts";
-import { type Clone, runIn } from "./clone.ts";
+import { type Clone, change, runIn } from "./clone.ts";
 import type { Repository } from "./repository.ts";
-import { LFS_OBJECT } from "./scripts.ts";
+import { LFS_OBJECT, STORE_LFS_OBJECT } from "./scripts.ts";
 
 const MAX_OBJECT_BYTES = 16 * 1024 ** 3;
 
@@ -50,5 +50,18 @@ export async function takeLfsObjects(clone: Clone, path: string, ids: string[], 
   for (const id of await missingLfsObjects(into, ids)) {
     const target = join(await storeOf(into), placeOf(id));
     await runIn(clone, { script: LFS_OBJECT, args: [path, placeOf(id)], read: (output) => save(output, id, target) });
+  }
+}
+
+/** Gives a clone the host's objects for the LFS files that are new in `to`. */
+export async function giveLfsObjects(clone: Clone, repository: Repository, from: string, to: string): Promise<void> {
+  const store = await storeOf(repository);
+  if (!existsSync(store)) return;
+  const flags = ["-r", "--patch", "--unified=0", "--no-ext-diff", "--no-textconv", "-G^oid sha256:"];
+  const patch = await repository.run(["diff-tree", ...flags, from, to]);
+  for (const id of new Set(patch.match(/(?<=^\+oid sha256:)[0-9a-f]{64}$/gm))) {
+    const file = join(store, placeOf(id));
+    const size = statSync(file, { throwIfNoEntry: false })?.size;
+    if (size !== undefined) await change(clone, STORE_LFS_OBJECT, [placeOf(id), `${size}`], createReadStream(file));
   }
 }

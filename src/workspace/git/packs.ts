@@ -58,7 +58,7 @@ export async function receivePack(repository: Repository, pack: ByteReader, comm
   if (header.length < HEADER_BYTES || header.toString("latin1", 0, 4) !== "PACK") throw refused("it is not a pack");
   const count = header.readUInt32BE(8);
   if (count === 0) {
-    await checkWhole(repository, commits);
+    if (commits.length > 0) await checkWhole(repository, commits);
   } else {
     const objects = join(await repository.commonFolder(), "objects");
     const quarantine = newQuarantine(objects);

@@ -7,7 +7,7 @@ export const NO_GIT = 127;
 const PRELUDE = `set -eu
 command -v git >/dev/null || exit ${NO_GIT}
 unset GIT_DIR GIT_WORK_TREE GIT_INDEX_FILE
-export LC_ALL=C GIT_OPTIONAL_LOCKS=0 GIT_NO_REPLACE_OBJECTS=1 GIT_TERMINAL_PROMPT=0
+export LC_ALL=C GIT_OPTIONAL_LOCKS=0 GIT_NO_REPLACE_OBJECTS=1 GIT_TERMINAL_PROMPT=0 GIT_LFS_SKIP_DOWNLOAD_ERRORS=1
 git() {
   command git -c 'safe.directory=*' -c core.hooksPath=/dev/null -c core.fsmonitor= -c core.quotePath=false \\
     -c core.splitIndex=false -c core.safecrlf=false -c color.ui=false -c log.showSignature=false -c gc.auto=0 \\
@@ -85,7 +85,7 @@ ${PACK}`;
  * commit that it began at, and $3 is "shared" for a worktree, whose refs and stashes are the host's own.
  */
 export const INVENTORY = `${PRELUDE}${SCRATCH}
-own() { git log --ignore-missing "$@" HEAD $refs --not --exclude="host/$branch" --remotes $start --; }
+own() { git log --ignore-missing "$@" $refs HEAD --not --exclude="host/$branch" --remotes $start --; }
 branch=$1
 list() {
   printf '#repository\\n%s\\n#changes\\n' "$1"
@@ -128,6 +128,15 @@ echo '#end'
 /** The LFS object at $2 in the store of the repository at $1. */
 export const LFS_OBJECT = `cd "./$1" || exit
 ${PRELUDE}cat "$(git rev-parse --git-common-dir)/lfs/objects/$2"
+`;
+
+/** Stores its input, of $2 bytes, as the LFS object at $1. */
+export const STORE_LFS_OBJECT = `${PRELUDE}file=$(git rev-parse --git-common-dir)/lfs/objects/$1
+mkdir -p "\${file%/*}"
+cat >"$file.part"
+[ $(wc -c <"$file.part") = "$2" ]
+mv "$file.part" "$file"
+echo '#end'
 `;
 
 /** Commits all files with the message $1. $2 and $3 are a name and an email, for a clone that knows none. */

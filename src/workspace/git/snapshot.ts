@@ -22,6 +22,8 @@ export interface Snapshot {
 export interface SnapshotRequest {
   /** Commits that the host has, and that need not be sent. */
   known: string[];
+  /** Those of them that an earlier snapshot has checked. */
+  checked: string[];
   uncommitted?: boolean;
   /** A ref of the clone's to bring along. */
   base?: string;
@@ -52,7 +54,8 @@ export async function takeSnapshot(clone: Clone, repository: Repository, request
     async read(output) {
       const snapshot = parse(await readSections(output));
       const { head, work, base = head } = snapshot;
-      await receivePack(repository, output, [...new Set([head, work, base])]);
+      const fresh = [...new Set([head, work, base])].filter((id) => !request.checked.includes(id));
+      await receivePack(repository, output, fresh);
       return snapshot;
     },
   });
