@@ -19,13 +19,14 @@ export function endTls(stream: Duplex, host: string, secureContext: SecureContex
         done(refusal);
       },
     });
-    secured.on("error", () => secured.destroy());
-    secured.once("secure", () => resolve(secured));
+    const drop = () => secured.destroy();
+    secured.on("error", drop).once("end", drop);
+    secured.once("secure", () => resolve(secured.off("end", drop)));
     secured.once("close", () => {
       stream.destroy();
       const hint = "The program must trust the berth's certificate authority, and speak HTTP/1.1.";
       reject(new Refusal("tls_failed", "The program in the sandbox broke off TLS with the proxy", hint));
     });
-    stream.once("close", () => secured.destroy());
+    stream.once("close", drop);
   });
 }

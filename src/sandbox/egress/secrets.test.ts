@@ -85,6 +85,12 @@ test.each([{ name: "other.test" }, { network: { extraAuthorities: [] } }])(
   },
 );
 
+test("a handshake that is broken off frees its connection", async () => {
+  const { tunnel, target, log } = await start();
+  await reader((await tunnel(target)).end(Buffer.of(22, 3, 1)))();
+  await vi.waitFor(() => expect(log).toMatchObject([{ reason: "tls_failed" }]), 10_000);
+});
+
 test("a value that is not at hand can be supplied again", async () => {
   const { call, proxy, seen, target } = await start(undefined, { values: {} });
   expect((await call()).stdout).toContain(`berth egress --secret KEY@${target}`);
