@@ -66,6 +66,7 @@ export { BerthError, type ErrorCode, type Origin } from "./errors.ts";
 export type { BerthEvent, CallOptions, Warning } from "./events.ts";
 export type { Detached } from "./guest/guest.ts";
 export type { Check, LogChunk, Process, RuntimeName, TerminalSize, Usage } from "./runtime/runtime.ts";
+export type { SandboxOptions } from "./sandbox/options.ts";
 export type { Reach } from "./sandbox/reach.ts";
 export type { PersonalOptions } from "./sources/personal/options.ts";
 export type { Checkout } from "./workspace/checkout.ts";

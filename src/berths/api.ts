@@ -13,6 +13,7 @@ import type {
   TerminalSize,
   Usage,
 } from "../runtime/runtime.ts";
+import type { SandboxOptions } from "../sandbox/options.ts";
 import type { Reach } from "../sandbox/reach.ts";
 import type { PersonalOptions } from "../sources/personal/options.ts";
 import type { Selection } from "../sources/source.ts";
@@ -112,6 +113,8 @@ export interface UpOptions extends ProjectOptions, ImageOptions {
   throwaway?: boolean;
   /** What of the user's own the berth may use. By default all of it. The berth remembers each switch. */
   share?: Partial<Sharing>;
+  /** For untrusted work: a private clone, no network and nothing of the user's. A sandbox stays one for life. */
+  sandbox?: boolean | SandboxOptions;
   /** @internal */
   making?: Making;
 }

@@ -32,6 +32,8 @@ export const LABEL = {
   branch: "berth.branch",
   /** JSON: the ports that a branch's container has forwarded rather than published. */
   forwards: "berth.forwards",
+  /** JSON: what a sandbox was made with. Empty on trusted berths. */
+  sandbox: "berth.sandbox",
 } as const;
 
 export const SHARED = { [LABEL.shared]: "true" };

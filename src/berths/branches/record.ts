@@ -3,6 +3,7 @@ import { hashOf } from "../../blueprint/hash.ts";
 import { slug } from "../../blueprint/names.ts";
 import { isInside } from "../../blueprint/paths.ts";
 import type { RuntimeName } from "../../runtime/runtime.ts";
+import type { SandboxOptions } from "../../sandbox/options.ts";
 import type { Request } from "../../sources/source.ts";
 import { StateFile } from "../../store/files.ts";
 import type { Checkout } from "../../workspace/checkout.ts";
@@ -23,6 +24,8 @@ export interface Branch {
   port?: { wanted: number; host: number };
   /** It has nothing of the user's but tracked files, and no cache that other berths write. */
   onlyTracked?: boolean;
+  /** Present if it is a sandbox, so that it stays one while it has no container. */
+  sandbox?: SandboxOptions;
 }
 
 /** How to fill a checkout again, should that be cut off. */

@@ -1,0 +1,23 @@
+import type { ImageStep } from "../blueprint/image.ts";
+
+/** How a sandbox differs from the strictest one. It keeps these for life. */
+export interface SandboxOptions {
+  /** Hosts that it may reach through Berth's proxy: `HOST[:PORT]`, `*.DOMAIN` or a preset's name. */
+  allow?: string[];
+  /** `NAME@HOST[:PORT]`. The host's variable of that name is sent to that host, and never enters the sandbox. */
+  secrets?: string[];
+  /** Commands may become root, as hooks may. */
+  sudo?: boolean;
+  /** Work in the project's own folder, ignored files and all, in place of a private clone. */
+  mountWorkspace?: boolean;
+  /** The main service's root file system cannot be written. */
+  readOnly?: boolean;
+  /** An OCI runtime that the engine knows, such as `runsc` or `sysbox-runc`. */
+  ociRuntime?: string;
+  /** @internal Names of egress presets. */
+  presets?: string[];
+  /** @internal Laid on the main service's image, last. */
+  imageSteps?: ImageStep[];
+  /** @internal A volume that outlasts the sandbox, for an agent's login. `target` may start with `~`. */
+  loginVolume?: { name: string; target: string };
+}
