@@ -1,4 +1,5 @@
 import type { Duplex } from "node:stream";
+import { DEFAULT_NAME } from "../../blueprint/names.ts";
 import type { StoredBerth } from "../../daemon/profiles.ts";
 import type { Forward, PortRequest, Profile } from "../../daemon/protocol.ts";
 import { BerthError, hasCode, messageOf } from "../../errors.ts";
@@ -147,7 +148,9 @@ export class Forwards {
     if (this.#closed) switchboard.leave(route);
     else this.#entries.push(entry);
     if (source !== "auto") this.memory.hostPorts[key] = hostPort;
-    if (hasMoved && source !== "manual") {
+    // A berth with a name of its own is known by that URL, which has not moved.
+    const isUsual = isShared && !route.name.startsWith(`${DEFAULT_NAME}.`);
+    if (hasMoved && !isUsual && source !== "manual") {
       const named = isShared ? `, and at ${this.#describe(entry).namedUrl}` : "";
       this.#warn({
         message: `Port ${wanted} is not free on the host, so ${service}:${port} is at localhost:${hostPort}${named}`,
