@@ -170,5 +170,6 @@ test("the manual has every key (vitest --update writes it)", async () => {
     return `| \`${key}\` | ${kind.name.replaceAll(" | ", ", ")} | ${shown} | ${right} | ${about} |\n`;
   });
   const table = /(?<=^\| key \| type \|.*\n.*\n)(\|.*\n)*/m;
+  expect(readFileSync(page, "utf8")).toMatch(table);
   await expect(readFileSync(page, "utf8").replace(table, () => rows.join(""))).toMatchFileSnapshot(page);
 });
