@@ -26,7 +26,14 @@ export async function layersOf(saved: AsyncIterable<Buffer>, blobs: Blobs): Prom
   const [files, links] = [new Map<string, Blob>(), new Map<string, string>()];
   for await (const entry of fromArchive(saved)) {
     const path = entry.path.join("/");
-    if (entry.type === "file") files.set(path, await blobs.addStream(entry.content));
+    if (entry.type === "file") {
+      // Services often share layers, and newer engines name each for its digest.
+      const named = {
+        digest: /^(?:blobs\/sha256\/)?([0-9a-f]{64})(?:\.tar)?$/.exec(path)?.[1] ?? "",
+        size: entry.size,
+      };
+      files.set(path, named.digest && blobs.has(named) ? named : await blobs.addStream(entry.content));
+    }
     if (entry.type === "link") links.set(path, posix.join(posix.dirname(path), entry.target));
   }
   const find = (path: string): Blob => {
