@@ -63,7 +63,7 @@ async function streams() {
   const app = project({ "devcontainer.json": { image: IMAGE, forwardPorts: [7001] } });
   const { containerId } = JSON.parse(await app.berth("up", "--json"));
   const sink =
-    "use IO::Socket::INET; $s = IO::Socket::INET->new(LocalAddr => '127.0.0.1:7001', Listen => 1); while ($c = $s->accept) { 1 while sysread $c, $b, 1 << 20; close $c }";
+    "use IO::Socket::INET; $s = IO::Socket::INET->new(LocalAddr => '127.0.0.1:7001', Listen => 1); while ($c = $s->accept) { for ($n = 0; $n < 1e9;) { $n += sysread $c, $b, 1 << 20 or die } print $c $n; close $c }";
   await app.berth("exec", "--detach", "--", "perl", "-e", sink);
   const [{ hostPort }] = JSON.parse(await app.berth("status", "--json")).forwards;
   const [file, peaks] = [join(root, "gigabyte"), join(root, "peaks")];
@@ -79,11 +79,16 @@ async function streams() {
   const [exec, port, docker, copy, dockerToFile] = await race(
     3,
     piped(...watched, "exec", "--", "wc", "-c"),
-    piped("busybox", "nc", "127.0.0.1", String(hostPort)),
+    piped("bash", "-c", `exec 3<>/dev/tcp/127.0.0.1/${hostPort}; cat >&3; grep -qx 1000000000 <&3`),
     piped("docker", "exec", "-i", containerId, "wc", "-c"),
     { work: () => run([...watched, "cp", file, ":/tmp/copy"], { cwd: app.folder, env }), after: tidy },
     { work: piped("docker", "exec", "-i", containerId, ...toFile), after: tidy },
   );
+  const drained =
+    (...command) =>
+    () =>
+      run(["sh", "-c", '"$@" head -c 1000000000 /dev/zero | wc -c', "sh", ...command], { cwd: app.folder, env });
+  const [out, dockerOut] = await race(3, drained(...watched, "exec", "--"), drained("docker", "exec", containerId));
   const cli = Math.max(
     ...readFileSync(peaks, "utf8")
       .trim()
@@ -91,7 +96,8 @@ async function streams() {
       .map((kibibytes) => (kibibytes * 1024) / 1e6),
   );
   const rows = [
-    ratioRow("1 GB through `exec`", exec, "docker exec -i", docker, 0.5),
+    ratioRow("1 GB into `exec`", exec, "docker exec -i", docker, 0.5),
+    ratioRow("1 GB out of `exec`", out, "docker exec", dockerOut, 0.5),
     ratioRow("1 GB through a forwarded port", port, "docker exec -i", docker, 0.5),
     ratioRow("1 GB through `cp`", copy, "docker exec -i, to a file", dockerToFile, 0.5),
     memoryRow("peak of the CLI meanwhile", cli, 200),
