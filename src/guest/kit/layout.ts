@@ -5,8 +5,8 @@ export const KIT_FOLDER = "/.berth-guest-1";
 /** Where it is copied to in a container that lacks the mount. */
 export const COPY_FOLDER = `${KIT_FOLDER}-copy`;
 
-/** Its threads and its memory count against the container's limits. */
-const NODE_FLAGS = ["--v8-pool-size=1", "--max-semi-space-size=1", "--expose-gc", "--no-warnings"];
+/** Its threads count against the container's limits. */
+const NODE_FLAGS = ["--v8-pool-size=1", "--no-warnings"];
 /** Where a sandbox shows a Node that is no part of the host's system. */
 const SANDBOX_NODE = "/run/berth/node/bin/node";
 

@@ -1,3 +1,5 @@
+import { keepHeapSmall } from "./memory.ts";
+
 // The one program inside. With no argument it is the guest.
 const [role, ...args] = process.argv.slice(2);
 
@@ -12,4 +14,5 @@ async function main(): Promise<void> {
   (await import("./serve.ts")).serve();
 }
 
+keepHeapSmall();
 void main();
