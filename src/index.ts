@@ -44,6 +44,7 @@ export type {
 } from "./berths/checkpoints/api.ts";
 export { connect } from "./berths/client.ts";
 export type { ConnectOptions } from "./berths/context.ts";
+export type { Egress, EgressChange, EgressDecision, EgressLogOptions, EgressStatus } from "./berths/egress/api.ts";
 export type { BerthFiles, CopyOptions, CopyResult, FileInfo, FileOptions, ReadOptions } from "./berths/files.ts";
 export type { Garbage, GcOptions, GcResult, VolumeInfo, Volumes } from "./berths/gc/api.ts";
 export type {

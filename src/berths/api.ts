@@ -20,6 +20,7 @@ import type { Selection } from "../sources/source.ts";
 import type { Checkout } from "../workspace/checkout.ts";
 import type { Change } from "./changes.ts";
 import type { Checkpoints, ExportOptions, ExportResult, RollbackOptions, RollbackResult } from "./checkpoints/api.ts";
+import type { Egress } from "./egress/api.ts";
 import type { BerthFiles } from "./files.ts";
 import type { GcOptions, GcResult, Volumes } from "./gc/api.ts";
 import type { Inside } from "./inside.ts";
@@ -216,7 +217,7 @@ export interface BerthInfo {
   remoteUser: string;
   workspaceFolder: string;
   hostFolder: string;
-  /** Whether the workspace folder is that very folder. Known only of a berth from `up`, `open` or `get`. */
+  /** Whether the workspace folder is that very folder. Not known of a berth from `list`. */
   mountsHostFolder: boolean;
   configFile?: string;
   /** The main service. */
@@ -340,6 +341,7 @@ export interface Berth extends Readonly<BerthInfo>, AsyncDisposable {
   readonly files: BerthFiles;
   readonly detached: DetachedPrograms;
   readonly ports: ForwardedPorts;
+  readonly egress: Egress;
   /** @internal */
   enter(options?: Pick<SpawnOptions, "service" | "user">): Promise<Inside>;
   /** The stages that `finishSetup` would run. Known only of a berth from `up` or `open`. */

@@ -2,6 +2,7 @@ import type { Berth, RemoveOptions } from "./api.ts";
 import { checkpointMethods } from "./checkpoints/handle.ts";
 import { Commands } from "./commands.ts";
 import type { Context } from "./context.ts";
+import { egressHandle } from "./egress/handle.ts";
 import { guarded } from "./failures.ts";
 import { berthFiles } from "./files.ts";
 import { infoOf } from "./info.ts";
@@ -50,6 +51,7 @@ export function berthHandle(context: Context, observed: Observed, main?: MainCon
       attach: async (options = {}) => (await detached()).attach(commands, options),
     },
     ports: forwardedPorts(context, commands),
+    egress: egressHandle(context, observed),
     enter: (options = {}) => commands.enter(options),
     get pendingHooks() {
       const stages = main ? [...pendingStages(main), ...(attached ? [] : ["postAttachCommand" as const])] : [];

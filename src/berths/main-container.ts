@@ -1,4 +1,4 @@
-import { posix, relative } from "node:path";
+import { posix } from "node:path";
 import { hashOf } from "../blueprint/hash.ts";
 import { originOf } from "../blueprint/layers.ts";
 import { isInside } from "../blueprint/paths.ts";
@@ -13,10 +13,11 @@ import { Value } from "../sources/value.ts";
 import type { Interop, SpawnOptions } from "./api.ts";
 import type { Context } from "./context.ts";
 import { Entrance } from "./entrance.ts";
+import { isMountedAt } from "./mounted-folder.ts";
 import type { Observed } from "./observe.ts";
 import { inheritedOf, metadataOf, sourceAsMade } from "./project.ts";
 import { ContainerRecords, type Interior, type MainFacts } from "./records.ts";
-import { notServed, serve } from "./serve.ts";
+import { notServed, type ServeCall, serve } from "./serve.ts";
 
 export interface MainInput {
   context: Context;
@@ -44,7 +45,7 @@ export class MainContainer {
   /** Empty if commands are to start in the user's home. */
   readonly folder: string;
   readonly entrance: Entrance;
-  readonly #serve: (call: CallOptions, term?: string) => Promise<Served>;
+  readonly #serve: (call: ServeCall, term?: string) => Promise<Served>;
   readonly #call: CallOptions;
   /** The variables that lead to what is shared, by terminal type. */
   readonly #shared = new Map<string | undefined, Record<string, string>>();
@@ -74,11 +75,7 @@ export class MainContainer {
   }
 
   get mountsHostFolder(): boolean {
-    const { hostFolder } = this.source.workspace;
-    return this.details.mounts.some(({ type, source, target }) => {
-      const holdsIt = type === "bind" && source !== undefined && isInside(source, hostFolder);
-      return holdsIt && posix.join(target, relative(source, hostFolder)) === posix.resolve(this.folder);
-    });
+    return isMountedAt(this.details.mounts, this.source.workspace.hostFolder, this.folder);
   }
 
   /** Only a user that the config names is passed on, so that the container's own keeps its groups. */
@@ -152,10 +149,10 @@ export class MainContainer {
   }
 
   /** Has the daemon keep up the berth's ports and what it shares. */
-  async serve(call: CallOptions, term?: string): Promise<Served> {
+  async serve(call: ServeCall, term?: string): Promise<Served> {
     const served = await this.#serve(call, term);
     const unset = Object.entries(served.env).filter(([name]) => !Object.hasOwn(this.details.env, name));
-    if (!served.guestFailure) this.#shared.set(term, Object.fromEntries(unset));
+    if (!served.guestFailure) this.#shared.set(term, { ...Object.fromEntries(unset), ...served.egress?.env });
     return served;
   }
 

@@ -1,19 +1,26 @@
 import { originOf } from "../blueprint/layers.ts";
 import type { Session } from "../blueprint/session.ts";
+import { removeEgress } from "../daemon/egress.ts";
 import { storedBerth } from "../daemon/profiles.ts";
 import type { Profile, Served } from "../daemon/protocol.ts";
 import { BerthError, messageOf } from "../errors.ts";
 import { type CallOptions, type Task, taskFor } from "../events.ts";
 import type { ContainerDetails } from "../runtime/runtime.ts";
+import type { UpOptions } from "./api.ts";
 import { withBranchPorts } from "./branches/ports.ts";
 import type { Context } from "./context.ts";
+import { suppliesOf } from "./egress/supplies.ts";
 import type { Entrance } from "./entrance.ts";
 import { fullName } from "./labels.ts";
 import { hostRemoteOf } from "./landing/remote.ts";
 import type { Observed } from "./observe.ts";
+import { sandboxOf } from "./sandbox/facts.ts";
 import { GUEST_IS_OFF, sharingOf, usesGuest } from "./switches.ts";
 
 // What the daemon keeps up for a running berth: its ports, and what it shares of the user's.
+
+/** The secrets that `sandbox` names take the place of those that the proxy has. */
+export type ServeCall = CallOptions & Pick<UpOptions, "sandbox">;
 
 interface Main {
   details: ContainerDetails;
@@ -39,6 +46,7 @@ function profileOf(context: Context, berth: Observed, { details, session, entran
     ),
     sharing: sharingOf(context, berth.id, berth.folder),
     remote: hostRemoteOf(context, berth, details.mounts),
+    sandbox: sandboxOf(berth) && { branch: berth.branch?.checkout.branch },
   };
 }
 
@@ -51,12 +59,15 @@ export async function serve(
   context: Context,
   berth: Observed,
   main: Main,
-  call: CallOptions,
+  call: ServeCall,
   term?: string,
 ): Promise<Served> {
   if (!usesGuest(context)) return notServed(GUEST_IS_OFF);
+  const profile = profileOf(context, berth, main);
+  const named = typeof call.sandbox === "object" ? call.sandbox.secrets : undefined;
+  const supplies = profile.sandbox && suppliesOf(context, berth.id, named);
   const served = await context.daemon
-    .call("serve", { profile: profileOf(context, berth, main), term })
+    .call("serve", { profile, term, supplies })
     .catch((error: unknown) => (error instanceof BerthError ? notServed(error.message) : Promise.reject(error)));
   for (const warning of served.warnings) call.onEvent?.({ type: "warning", ...warning });
   return served;
@@ -104,9 +115,11 @@ export async function makeWay({ daemon }: Context, failure: unknown, task: Task)
   return true;
 }
 
-/** Frees a berth's ports on the host. `forget` also drops those that the user added. */
-export async function release({ daemon }: Context, berthId: string, forget = false): Promise<void> {
+/** Frees a berth's ports on the host. `forget` also drops those that the user added, and a sandbox's rules and log. */
+export async function release({ daemon, folders }: Context, berthId: string, forget = false): Promise<void> {
   // A daemon that cannot be reached lets go by itself when the container stops.
   await daemon.callIfRunning("release", { berthId, forget }).catch(() => {});
-  if (forget) storedBerth(daemon.files, berthId).remove();
+  if (!forget) return;
+  storedBerth(daemon.files, berthId).remove();
+  removeEgress(folders.state, berthId);
 }

@@ -144,6 +144,7 @@ export async function up(
     try {
       job.berth = await observeAgain(context, job.berth, job.alias);
       if (job.berth.branch && !job.berth.main) noteRuntime(job);
+      if (options.sandbox) await (await import("./egress/open.ts")).recordEgress(context, job.berth, options);
       const did = await bringUp(job, held);
       await options.making?.onStarted?.();
       const main = await openMain(context, job.berth, options, settleChoice(job));
@@ -163,7 +164,10 @@ export async function up(
 
   const arrived = { berth: job.berth, main };
   rememberSharing(context, job.berth.id, options.share);
-  warnOfPorts(main.session, await main.serve(options), just === "created", options);
+  const served = await main.serve(options);
+  warnOfPorts(main.session, served, just === "created", options);
+  if (served.egress || served.guestFailure)
+    (await import("./egress/open.ts")).warnOfEgress(context, job.berth, served, options);
   if (job.berth.branch && !options.throwaway)
     await (await import("./branches/host-hooks.ts")).announce(context, job.berth, options);
   const wanted = options.interop?.lastStage ?? (options.wait === "ready" ? readyStage(main) : "postAttachCommand");

@@ -19,6 +19,7 @@ export const COMMANDS: Record<string, CommandEntry> = {
     runsCommand: true,
   },
   forward: { summary: "Forward a berth's port to the host", load: () => import("./commands/forward.ts") },
+  egress: { summary: "Show and change what a sandbox may reach", load: () => import("./commands/egress.ts") },
   ssh: {
     summary: "Reach a berth with ssh, or set ssh up to reach every berth",
     load: () => import("./commands/ssh.ts"),

@@ -1,3 +1,4 @@
+import { rmSync } from "node:fs";
 import { join } from "node:path";
 import type { Authority } from "../sandbox/egress/authority.ts";
 import type { Secret } from "../sandbox/egress/secrets.ts";
@@ -39,4 +40,8 @@ export function egressFiles(state: string, berthId: string): EgressFiles {
     authority: new StateFile(join(folder, "authority.json"), 1),
     logs: [join(folder, "log-1.older.jsonl"), join(folder, "log-1.jsonl")],
   };
+}
+
+export function removeEgress(state: string, berthId: string): void {
+  rmSync(egressFiles(state, berthId).folder, { recursive: true, force: true, maxRetries: 3 });
 }

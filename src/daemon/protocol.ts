@@ -58,6 +58,17 @@ export interface Profile {
   published: { port: number; hostPort: number }[];
   sharing: Sharing;
   remote?: HostRemote;
+  /** Present for a sandbox, which gets a proxy. `branch` is the one that it may push. */
+  sandbox?: { branch?: string };
+}
+
+/** What a sandbox's proxy takes from a caller's variables. The daemon keeps it in memory alone. */
+export interface Supplies {
+  secrets: Record<string, string>;
+  /** The secrets that the user has just named. The others only fill gaps. */
+  replace: string[];
+  /** The variables for the host's own proxy and authorities. */
+  network: Record<string, string>;
 }
 
 export interface PortRequest {
@@ -87,6 +98,8 @@ export interface Served {
   /** What commands need in order to use what is shared. */
   env: Record<string, string>;
   forwards: Forward[];
+  /** Of a sandbox. Its variables hold the placeholders and lead to the authority. */
+  egress?: { env: Record<string, string>; missingSecrets: string[] };
   /** What no caller has been told yet. */
   warnings: Warning[];
 }
@@ -119,7 +132,7 @@ export interface Calls {
   channel: [{ target: Target; operation: string; parameters: unknown }, null];
   prepare: [CommandCall, PreparedCommand | null];
   /** `term` is a terminal type whose description is wanted inside. */
-  serve: [{ profile: Profile; term?: string }, Served];
+  serve: [{ profile: Profile; term?: string; supplies?: Supplies }, Served];
   forward: [{ berthId: string; request: PortRequest }, Forward];
   unforward: [{ berthId: string; hostPort: number }, Forward];
   /** Ends what is kept up for a berth. `forget` also drops the ports that the user added. */

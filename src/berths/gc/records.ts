@@ -1,4 +1,5 @@
 import { basename, dirname, join } from "node:path";
+import { egressFolder } from "../../daemon/egress.ts";
 import { storedBerth } from "../../daemon/profiles.ts";
 import { hasCode } from "../../errors.ts";
 import { isAlive } from "../../store/processes.ts";
@@ -84,6 +85,10 @@ export async function findRecords(search: Search): Promise<Find[]> {
     ),
     ...stale(
       ofBerths.filter((path) => isGone(idOf(path))),
+      "its berth is gone",
+    ),
+    ...stale(
+      below(search, egressFolder(state)).filter((path) => isGone(basename(path))),
       "its berth is gone",
     ),
     ...stale(

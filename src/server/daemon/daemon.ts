@@ -38,7 +38,7 @@ class Daemon {
 
   readonly #handlers: Handlers = {
     prepare: async (command) => (await import("../../berths/shortcut.ts")).prepareCommand(command),
-    serve: ({ profile, term }) => this.#hub.serve(profile, term),
+    serve: ({ profile, term, supplies }) => this.#hub.serve(profile, term, supplies),
     forward: ({ berthId, request }) => this.#hub.presence(berthId).forward(request),
     unforward: async ({ berthId, hostPort }) => this.#hub.presence(berthId).unforward(hostPort),
     release: async ({ berthId, forget }) => this.#hub.release(berthId, forget),

@@ -1,8 +1,10 @@
 import { existsSync, readdirSync } from "node:fs";
 import type { DaemonFiles } from "../../daemon/address.ts";
+import { egressFiles } from "../../daemon/egress.ts";
 import { storedBerth } from "../../daemon/profiles.ts";
-import type { DaemonStatus, Profile, Served } from "../../daemon/protocol.ts";
+import type { DaemonStatus, Profile, Served, Supplies } from "../../daemon/protocol.ts";
 import { BerthError } from "../../errors.ts";
+import type { Gateway } from "./gateway.ts";
 import { Guests, type Home } from "./guests.ts";
 import { Presence } from "./presence.ts";
 import { Switchboard } from "./switchboard.ts";
@@ -13,10 +15,30 @@ export class Hub {
   readonly switchboard = new Switchboard((name) => this.#stored().some((profile) => profile.name === name));
   readonly #files: DaemonFiles;
   readonly #presences = new Map<string, Presence>();
+  readonly #gateways = new Map<string, Promise<Gateway>>();
+  readonly #state: string;
 
   constructor(home: Home, files: DaemonFiles) {
     this.guests = new Guests(home);
     this.#files = files;
+    this.#state = home.folders.state;
+  }
+
+  /** The proxy's code is loaded with the first sandbox. */
+  gateway(berthId: string): Promise<Gateway> {
+    const gateway =
+      this.#gateways.get(berthId) ??
+      import("./gateway.ts").then(({ Gateway }) => new Gateway(egressFiles(this.#state, berthId)));
+    this.#gateways.set(berthId, gateway);
+    return gateway;
+  }
+
+  #closeGateway(berthId: string): void {
+    this.#gateways.get(berthId)?.then(
+      (gateway) => gateway.close(),
+      () => {},
+    );
+    this.#gateways.delete(berthId);
   }
 
   get isBusy(): boolean {
@@ -26,7 +48,9 @@ export class Hub {
   #begin(profile: Profile): Presence {
     const { berthId } = profile;
     const presence = new Presence(profile, storedBerth(this.#files, berthId), this, () => {
-      if (this.#presences.get(berthId) === presence) this.#presences.delete(berthId);
+      if (this.#presences.get(berthId) !== presence) return;
+      this.#presences.delete(berthId);
+      this.#closeGateway(berthId);
     });
     this.#presences.set(berthId, presence);
     return presence;
@@ -51,13 +75,15 @@ export class Hub {
     for (const profile of this.#stored()) this.#begin(profile);
   }
 
-  serve(profile: Profile, term: string | undefined): Promise<Served> {
+  serve(profile: Profile, term: string | undefined, supplies?: Supplies): Promise<Served> {
     let presence = this.#presences.get(profile.berthId);
     if (!presence?.fits(profile)) {
+      // Taken off the list first, so that its successor gets the gateway.
+      this.#presences.delete(profile.berthId);
       presence?.end();
       presence = this.#begin(profile);
     }
-    return presence.serve(profile, term);
+    return presence.serve(profile, term, supplies);
   }
 
   presence(berthId: string): Presence {

@@ -1,15 +1,17 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { canonicalJson } from "../../blueprint/hash.ts";
 import type { StoredBerth } from "../../daemon/profiles.ts";
-import type { DaemonStatus, Forward, PortRequest, Profile, Served } from "../../daemon/protocol.ts";
+import type { DaemonStatus, Forward, PortRequest, Profile, Served, Supplies } from "../../daemon/protocol.ts";
 import { BerthError, hasCode, messageOf } from "../../errors.ts";
 import { guestOver } from "../../guest/client.ts";
 import type { Guest } from "../../guest/guest.ts";
 import type { StateFile } from "../../store/files.ts";
 import { Browser } from "./browser.ts";
 import { Forwards } from "./forwards.ts";
+import type { Gateway } from "./gateway.ts";
 import type { Guests } from "./guests.ts";
 import { isOnHostNetwork } from "./host-network.ts";
+import type { Outlets } from "./outlets.ts";
 import { Share } from "./share.ts";
 import type { Switchboard } from "./switchboard.ts";
 
@@ -24,6 +26,7 @@ const MAX_RETRY_MS = 5000;
 export interface Common {
   guests: Guests;
   switchboard: Switchboard;
+  gateway(berthId: string): Promise<Gateway>;
 }
 
 interface Connected {
@@ -38,13 +41,15 @@ export class Presence {
   readonly #forwards: Forwards;
   readonly #ended = new AbortController();
   readonly #onEnd: () => void;
+  readonly #outlets?: Promise<Outlets>;
   #profile: Profile;
   #saved = "";
   #attempt?: Promise<Connected>;
   #hasGuest = false;
   #failures = 0;
 
-  constructor(profile: Profile, file: StateFile<StoredBerth>, { guests, switchboard }: Common, onEnd: () => void) {
+  constructor(profile: Profile, file: StateFile<StoredBerth>, common: Common, onEnd: () => void) {
+    const { guests, switchboard } = common;
     this.#profile = profile;
     this.#file = file;
     this.#guests = guests;
@@ -63,16 +68,21 @@ export class Presence {
       },
     );
     this.#connect().catch(() => {});
+    if (!profile.sandbox) return;
+    this.#outlets = Promise.all([import("./outlets.ts"), common.gateway(profile.berthId)]).then(
+      ([{ Outlets }, gateway]) => new Outlets(gateway, guests, () => this.#profile, this.#ended.signal),
+    );
+    this.#outlets.catch(() => {});
   }
 
   readonly #browser = new Browser(() => this.#profile);
 
   /** Another container, user or set of switches needs a new presence. */
-  fits({ main, sharing }: Profile): boolean {
+  fits({ main, sharing, sandbox }: Profile): boolean {
     const own = this.#profile;
     const isSame =
       own.main.containerId === main.containerId && own.main.user === main.user && own.main.startedAt === main.startedAt;
-    return isSame && canonicalJson(own.sharing) === canonicalJson(sharing);
+    return isSame && !own.sandbox === !sandbox && canonicalJson(own.sharing) === canonicalJson(sharing);
   }
 
   #save(): void {
@@ -147,7 +157,7 @@ export class Presence {
   }
 
   /** `profile` is the latest caller's: its config may have changed, and its ssh-agent may be another. */
-  async serve(profile: Profile, term: string | undefined): Promise<Served> {
+  async serve(profile: Profile, term: string | undefined, supplies?: Supplies): Promise<Served> {
     // An editor or cron has fewer variables than the terminal that started the berth, and takes nothing away.
     const { SSH_AUTH_SOCK, BROWSER, DISPLAY, WAYLAND_DISPLAY, DBUS_SESSION_BUS_ADDRESS } = this.#profile.main.env;
     const kept = JSON.parse(
@@ -156,9 +166,18 @@ export class Presence {
     this.#profile = { ...profile, main: { ...profile.main, env: { ...kept, ...profile.main.env } } };
     const { share, guestFailure } = await this.#connect();
     if (!share) return { guestFailure, env: {}, forwards: [], warnings: [] };
-    const [{ env, warnings }] = await Promise.all([share.prepare(term), this.#forwards.applyConfig()]);
+    const [{ env, warnings }, way] = await Promise.all([
+      share.prepare(term),
+      this.#outlets?.then((outlets) => outlets.prepare(supplies)),
+      this.#forwards.applyConfig(),
+    ]);
     this.#save();
-    return { env, forwards: this.#forwards.list(), warnings: [...warnings, ...this.#forwards.takeWarnings()] };
+    return {
+      env,
+      forwards: this.#forwards.list(),
+      egress: way && { env: way.env, missingSecrets: way.missingSecrets },
+      warnings: [...warnings, ...(way?.warnings ?? []), ...this.#forwards.takeWarnings()],
+    };
   }
 
   async forward(request: PortRequest): Promise<Forward> {
