@@ -4,6 +4,11 @@ import type { CommandEntry } from "./command.ts";
 export const COMMANDS: Record<string, CommandEntry> = {
   up: { summary: "Make, start and set up a project's berth", load: () => import("./commands/up.ts") },
   new: { summary: "Make a berth on a branch of its own", load: () => import("./commands/new.ts") },
+  agent: {
+    summary: "Let a coding agent run free in a sandbox, on a branch of its own",
+    load: () => import("./commands/agent.ts"),
+    runsCommand: true,
+  },
   shell: { summary: "Open a shell in a berth", load: () => import("./commands/shell.ts"), runsCommand: true },
   exec: { summary: "Run a command in a berth", load: () => import("./commands/exec.ts"), runsCommand: true },
   run: {

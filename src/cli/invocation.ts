@@ -70,6 +70,11 @@ export class Invocation {
     });
   }
 
+  /** The same, where there may be none. */
+  get userArguments(): string[] {
+    return this.#trailing ?? [];
+  }
+
   get hasUserCommand(): boolean {
     return this.#trailing !== undefined;
   }
