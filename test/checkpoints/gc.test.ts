@@ -101,6 +101,15 @@ test("a kit goes with its mark once no container has it, and a volume only if it
   expect((await app.berth(["volume", "rm", `${used}-ready`])).stderr).toContain("not one that Berth made for you");
   await app.ok("rm", "--volumes");
   expect(await app.json("volume", "ls")).toMatchObject([{ name, containers: 0 }]);
+  // Of the shared volumes, gc takes only the package caches that no branch has.
+  app.write({ "go.sum": "" });
+  commitAll(app.folder);
+  await app.ok("new", "work");
+  const collected = async () =>
+    (await app.json("gc", "--age", "0", "--volumes")).removed.filter(({ kind }) => kind === "volume");
+  expect(await collected()).toEqual([]);
+  await app.ok("rm", "work", "--volumes");
+  expect(await collected()).toMatchObject([{ name: expect.stringMatching(/^berth-cache-app-/) }]);
   await app.ok("volume", "rm", name);
   expect(await app.json("volume", "ls")).toEqual([]);
 });

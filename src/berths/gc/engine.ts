@@ -12,6 +12,8 @@ import type { Find, Search } from "./find.ts";
 const READY = "-ready";
 /** Whatever the age asked for, a kit this young may be about to get its first container, from any user. */
 const KIT_GRACE_MS = 60 * 60 * 1000;
+/** The volume that a project's branches share. */
+const PACKAGE_CACHE = /^berth-cache-.+-[0-9a-f]{8}$/;
 const KILLED = "a command that was killed left it";
 
 /** The berth that made something, if that is gone and no command is making it anew. */
@@ -56,9 +58,10 @@ export async function findVolumes(search: Search, engine: Runtime): Promise<Find
   const finds: Find[] = [];
   for (const { name, labels } of await engine.volumes.list({ [LABEL.scope]: search.context.scope })) {
     const owner = lostOwner(search, labels);
-    const facts = owner && (await snapshots.volume(name));
+    const isCache = Boolean(labels[LABEL.shared]) && PACKAGE_CACHE.test(name);
+    const facts = (owner || isCache) && (await snapshots.volume(name));
     // One that still has a container goes with that, or is in another's use.
-    if (!owner || !facts || facts.users.length > 0 || !search.isOld(facts.createdMs)) continue;
+    if (!facts || facts.users.length > 0 || !search.isOld(facts.createdMs)) continue;
     const kept =
       labels[LABEL.keep] === "true"
         ? `it has the label ${LABEL.keep}`
@@ -68,7 +71,7 @@ export async function findVolumes(search: Search, engine: Runtime): Promise<Find
       finds.push({
         kind: "volume",
         name,
-        reason: `${fullName(owner)} is gone`,
+        reason: owner ? `${fullName(owner)} is gone` : "no branch uses this cache",
         holds: [["volumes", name]],
         remove: () => engine.volumes.remove(name),
       });
