@@ -1,10 +1,11 @@
 import { messageOf } from "../../errors.ts";
 import type { CallOptions } from "../../events.ts";
-import type { BerthOverview } from "../api.ts";
+import type { BerthInfo, BerthOverview } from "../api.ts";
 import type { Context } from "../context.ts";
 import { infoOf } from "../info.ts";
 import { fullName } from "../labels.ts";
 import { openMain } from "../main-container.ts";
+import { isMountedAt } from "../mounted-folder.ts";
 import { type Observed, observeAll } from "../observe.ts";
 import type { WorkSummary } from "./api.ts";
 import { mapFew } from "./map-few.ts";
@@ -35,6 +36,15 @@ export async function workOf(
   }
 }
 
+/** Reads no config where the labels will do. */
+async function describe(context: Context, berth: Observed): Promise<BerthInfo> {
+  const { main, branch, runtime } = berth;
+  if (!main?.main.remoteUser || !main.main.workspaceFolder) return infoOf(berth, await openMain(context, berth, {}));
+  const { mounts = [] } = (await runtime.containers.inspect(main.container.id)) ?? {};
+  const mountsHostFolder = isMountedAt(mounts, branch?.folder ?? berth.folder, main.main.workspaceFolder);
+  return { ...infoOf(berth), mountsHostFolder };
+}
+
 /** Every berth, with where its work stands and its ports. */
 export async function overview(context: Context, call: CallOptions): Promise<BerthOverview[]> {
   const [berths, { failure }, daemon] = await Promise.all([
@@ -47,10 +57,9 @@ export async function overview(context: Context, call: CallOptions): Promise<Ber
     call.onEvent?.({ type: "warning", message, hint: failure.hint });
   }
   const rows = await mapFew(berths, async (berth) => {
-    const isDescribed = berth.main?.main.remoteUser && berth.main.main.workspaceFolder;
-    const info = infoOf(berth, isDescribed ? undefined : await openMain(context, berth, {}));
+    const [info, work] = await Promise.all([describe(context, berth), workOf(context, berth, call, true)]);
     const served = info.state === "running" ? daemon?.berths.find(({ name }) => name === info.name) : undefined;
-    return { ...info, ...(await workOf(context, berth, call, true)), forwards: served?.forwards ?? [] };
+    return { ...info, ...work, forwards: served?.forwards ?? [] };
   });
   return rows.sort((a, b) => a.hostFolder.localeCompare(b.hostFolder) || a.name.localeCompare(b.name));
 }
