@@ -84,6 +84,26 @@ test("kill -9 at each step of a checkpoint and of a rollback loses no commit and
   await app.ok("rm", "work", "--volumes", "--force");
 });
 
+test("a killed rollback is finished before work is read or removed, and a killed fork is not started empty", async () => {
+  const user = newUser();
+  const app = user.project({ config: counting(), file: "old" });
+  commitAll(app.folder);
+  await Promise.all([app.ok("up"), app.ok("new", "work")]);
+  await Promise.all([app.ok("checkpoint", ".", "old"), app.ok("checkpoint", "work", "old")]);
+  await shellIn(app, "work")("echo new > file");
+  app.write({ file: "new" });
+  const rollback = 'rollback("old", { confirm: true, onEvent })';
+  await Promise.all([".", "work"].map((berth) => killedAt(user, app.folder, berth, rollback, "halt done")));
+  expect((await app.berth(["land", "work", "--commit", "--dry-run"])).stderr).toContain("in the middle of a rollback");
+  const [diff] = await Promise.all([app.json("diff", "work"), app.ok("rm", ".", "--volumes")]);
+  expect([diff.files, readFileSync(join(app.folder, "file"), "utf8")]).toEqual([[], "old"]);
+
+  await killedAt(user, app.folder, "work", 'fork({ name: "copy", onEvent })', "fill started");
+  expect((await app.berth(["exec", "copy", "--", "true"])).stderr).toContain("before it had put the data in");
+  await app.ok("up", "copy", "--reset");
+  await app.ok("rm", "copy", "work", "--volumes");
+});
+
 test("what the user edits between a killed rollback and its end is not overwritten", async () => {
   const user = newUser();
   const app = user.project({ config: counting(), a: "old", b: "old" });

@@ -17,13 +17,14 @@ import { makeClone } from "../../workspace/clone/clone.ts";
 import { Git } from "../../workspace/clone/git.ts";
 import type { NewOptions } from "../api.ts";
 import { draftRecord, newBranch, type Provided, refuseIfTaken } from "../branches/new.ts";
-import type { BranchRecord } from "../branches/record.ts";
+import { type BranchRecord, recordOf } from "../branches/record.ts";
 import type { Context } from "../context.ts";
 import { fullName, LABEL } from "../labels.ts";
 import { nothingYet, type Observed } from "../observe.ts";
 import { Runtimes } from "../runtimes.ts";
 import type { Arrived } from "../up.ts";
 import { isRoot } from "./folders.ts";
+import { journalOf } from "./journal.ts";
 import { newRollbackId } from "./recover.ts";
 import { makingOf } from "./restore.ts";
 
@@ -127,22 +128,35 @@ export interface Copying extends Omit<Writing, "branch"> {
   contents: Contents;
 }
 
-export function makeCopy(
+/** The caller holds the new berth's checkpoint lock. */
+export async function makeCopy(
   context: Context,
   options: NewOptions,
   copying: Copying,
 ): Promise<Arrived & { attached: boolean }> {
   const { runtime, record, origin, contents, blobs } = copying;
   const call = { signal: options.signal, onEvent: options.onEvent };
-  const making = makingOf({ id: newRollbackId(), context, runtime, berth: record, contents, blobs, call });
-  const fill = (root: string) =>
-    runStep("checkout", `Copy the workspace for ${options.name}`, call, (task) =>
+  const { id, name, project, folder } = record;
+  const journal = journalOf(context, id);
+  const onDone = () => journal.remove();
+  const making = makingOf({ id: newRollbackId(), context, runtime, berth: record, contents, blobs, call, onDone });
+  const fill = async (root: string) => {
+    const envFiles = await runStep("checkout", `Copy the workspace for ${options.name}`, call, (task) =>
       writeCheckout(root, { ...copying, branch: options.name }, task),
     );
-  return newBranch(context, options, {
-    ...provide(origin, options.name, fill),
-    making: { ...making, ...origin.making },
-  });
+    // With a whole checkout, any `up` would start it.
+    journal.write({ berth: { id, name, project, folder }, paused: [], isUnfilled: true });
+    return envFiles;
+  };
+  try {
+    return await newBranch(context, options, {
+      ...provide(origin, options.name, fill),
+      making: { ...making, ...origin.making },
+    });
+  } catch (error) {
+    if (!recordOf(context, record).read()) journal.remove();
+    throw error;
+  }
 }
 
 /** For a workspace whose history lies in the user's repository. */

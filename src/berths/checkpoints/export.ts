@@ -20,6 +20,7 @@ import type { Context } from "../context.ts";
 import { fullName } from "../labels.ts";
 import { type Observed, observeAgain } from "../observe.ts";
 import { blueprintOf, sourceAsMade } from "../project.ts";
+import { sandboxOf } from "../sandbox/facts.ts";
 import { ContainerRecords } from "../records.ts";
 import type { ExportOptions, ExportResult } from "./api.ts";
 import type { Captured } from "./capture.ts";
@@ -172,6 +173,11 @@ export async function exportBerth(
   path: string,
   options: ExportOptions,
 ): Promise<ExportResult> {
+  if (sandboxOf(known)) {
+    throw new BerthError("unsupported", "A sandbox cannot be exported, since its import would be a trusted berth", {
+      hint: "`berth fork` copies it, and `berth land` takes its work out.",
+    });
+  }
   const file = resolve(context.cwd, path);
   checkDestination(context, file, options);
   const berth = await observeAgain(context, known);

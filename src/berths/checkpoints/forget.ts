@@ -1,19 +1,29 @@
 import { rmSync } from "node:fs";
+import { BerthError } from "../../errors.ts";
 import type { CallOptions } from "../../events.ts";
 import { CheckpointStore } from "../../workspace/checkpoints/store.ts";
 import type { Context } from "../context.ts";
+import { fullName } from "../labels.ts";
 import type { Observed } from "../observe.ts";
 import { removeHelpers } from "./helper.ts";
 import { RESTORED_LABEL, sweep } from "./images.ts";
 import { journalOf, withCheckpointLock } from "./journal.ts";
+import { settled } from "./settled.ts";
 
 /** Runs the removal of a berth. Its checkpoints are data, and so go only when its volumes do. */
-export function withCheckpointsForgotten<T>(
+export async function withCheckpointsForgotten<T>(
   context: Context,
   berth: Observed,
-  options: CallOptions & { volumes?: boolean; dryRun?: boolean },
+  options: CallOptions & { volumes?: boolean; dryRun?: boolean; force?: boolean },
   remove: () => Promise<T>,
 ): Promise<T> {
+  // Or else the user's own folder could stay half rolled back, with no journal to finish it by.
+  if (!options.force)
+    await settled(context, berth, options).catch((cause: unknown) => {
+      if (!(cause instanceof BerthError) || options.signal?.aborted) throw cause;
+      const hint = `${cause.hint ?? ""} \`berth rm --force ${fullName(berth)}\` removes it as it is.`.trim();
+      throw new BerthError(cause.code, cause.message, { hint, cause });
+    });
   if (options.dryRun) return remove();
   return withCheckpointLock(context, berth, options, async () => {
     const store = new CheckpointStore(context.folders.state, berth.id);

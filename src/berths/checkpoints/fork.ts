@@ -1,15 +1,19 @@
 import { BerthError } from "../../errors.ts";
 import { CheckpointStore } from "../../workspace/checkpoints/store.ts";
+import { Ledger } from "../../workspace/git/ledger.ts";
+import { Repository } from "../../workspace/git/repository.ts";
 import type { ForkOptions } from "../api.ts";
 import { checkoutOf } from "../branches/checkout.ts";
 import type { Context } from "../context.ts";
 import { fullName } from "../labels.ts";
+import { namespaceOf } from "../landing/remote.ts";
 import { locate, noBerth } from "../locate.ts";
 import { type Observed, observeAgain } from "../observe.ts";
 import type { CheckpointInfo } from "./api.ts";
 import { previewContents, withContents } from "./checkpoint.ts";
 import { contextOn, draftCopy, historyOf, makeCopy, workspaceIn } from "./copy.ts";
 import { newImageName, sweep } from "./images.ts";
+import { withCheckpointLock } from "./journal.ts";
 
 /** What a fork would be named, and would get. */
 export async function planFork(
@@ -27,6 +31,15 @@ export async function planFork(
   return { name: fullName(record), from: fullName(berth), services, volumes, leftOut };
 }
 
+/** Or else the fork would land a second time what its original has had squashed. */
+async function inheritSquashes(context: Context, original: Observed, copy: Observed): Promise<void> {
+  const folder = checkoutOf(context, original)?.repository;
+  if (!folder || folder !== checkoutOf(context, copy)?.repository) return;
+  const ledgerOf = (berth: Observed) => new Ledger(new Repository(folder, context.env), namespaceOf(berth));
+  const squashes = [...(await ledgerOf(original).read("squashed/"))];
+  await ledgerOf(copy).write(Object.fromEntries(squashes.map(([squash, own]) => [`squashed/${squash}`, own])));
+}
+
 export async function fork(base: Context, known: Observed, options: ForkOptions): ReturnType<typeof makeCopy> {
   const original = await observeAgain(base, known);
   const { runtime } = original;
@@ -40,20 +53,24 @@ export async function fork(base: Context, known: Observed, options: ForkOptions)
     }
     const history = historyOf(context, original, saved, options.signal);
     const { base: landsOn, baseCommit, note } = { ...history, ...checkoutOf(context, original) };
-    try {
-      // Under tags of its own, which go when the fork does.
-      const services = saved.services.map(async (service) => {
-        if (!service.image) return service;
-        const reference = newImageName(context, record.id);
-        await runtime.images.tag(service.image.reference, reference);
-        return { ...service, image: { ...service.image, reference } };
-      });
-      const contents = { ...saved, volumes, services: await Promise.all(services) };
-      const origin = { from: original, checkout: { base: landsOn, baseCommit, note } };
-      return await makeCopy(context, options, { runtime, record, origin, contents, blobs, tree, history });
-    } catch (error) {
-      await sweep(context, runtime, record.id, new CheckpointStore(context.folders.state, record.id)).catch(() => {});
-      throw error;
-    }
+    return withCheckpointLock(context, record, options, async () => {
+      try {
+        // Under tags of its own, which go when the fork does.
+        const services = saved.services.map(async (service) => {
+          if (!service.image) return service;
+          const reference = newImageName(context, record.id);
+          await runtime.images.tag(service.image.reference, reference);
+          return { ...service, image: { ...service.image, reference } };
+        });
+        const contents = { ...saved, volumes, services: await Promise.all(services) };
+        const origin = { from: original, checkout: { base: landsOn, baseCommit, note } };
+        const made = await makeCopy(context, options, { runtime, record, origin, contents, blobs, tree, history });
+        await inheritSquashes(context, original, made.berth);
+        return made;
+      } catch (error) {
+        await sweep(context, runtime, record.id, new CheckpointStore(context.folders.state, record.id)).catch(() => {});
+        throw error;
+      }
+    });
   });
 }

@@ -24,6 +24,8 @@ export interface Journal {
   /** In the order in which they were paused. */
   paused: string[];
   rollback?: RollbackEntry;
+  /** It is a fork or an import that has not got its data yet. */
+  isUnfilled?: boolean;
 }
 
 export const journalsFolder = ({ folders }: Context): string => join(folders.state, "journal");

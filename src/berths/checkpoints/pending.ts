@@ -11,6 +11,11 @@ export async function settlePending(context: Context, place: Place, options: UpO
   for (const berth of place.berths.filter((one) => (name === undefined ? !one.branch : one.name === name))) {
     if (options.making || !existsSync(journalOf(context, berth.id).path)) continue;
     const { recover, withSubject } = await import("./recover.ts");
-    await withSubject(context, berth, options, (subject) => recover(subject, options, up));
+    await withSubject(context, berth, options, async (subject) => {
+      const journal = journalOf(context, berth.id);
+      // Whoever asks for empty volumes misses no data.
+      if (options.reset && journal.read()?.isUnfilled) journal.remove();
+      await recover(subject, options, up);
+    });
   }
 }

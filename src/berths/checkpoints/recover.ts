@@ -131,6 +131,13 @@ export async function tidy(subject: Subject): Promise<RollbackEntry | undefined>
   const { context, berth } = subject;
   const journal = journalOf(context, berth.id).read();
   if (!journal) return undefined;
+  // No container starts before the data is in.
+  if (journal.isUnfilled && (berth.main?.container.state ?? "created") === "created") {
+    const name = fullName(berth);
+    throw new BerthError("state_invalid", `The fork or import that makes ${name} ended before it had put the data in`, {
+      hint: `Remove it with \`berth rm --volumes --force ${name}\`, and make it again. \`berth up --reset ${name}\` starts it without that data.`,
+    });
+  }
   await removeHelpers(context, berth.runtime, berth.id);
   await resumeAll(subject, journal.paused);
   return journal.rollback;

@@ -2,6 +2,7 @@ import { isInside } from "../../blueprint/paths.ts";
 import { messageOf } from "../../errors.ts";
 import { findGitRoot } from "../../sources/repository.ts";
 import { forkPoint, scratchCommit, trialMerge } from "../../workspace/git/merge.ts";
+import { settled } from "../checkpoints/settled.ts";
 import type { Context } from "../context.ts";
 import { fullName } from "../labels.ts";
 import { locate, noBerth } from "../locate.ts";
@@ -76,7 +77,7 @@ export async function conflicts(context: Context, options: ConflictOptions): Pro
     return [];
   };
   const attempt = async (berth: Observed) => [
-    await candidateOf(new Work(context, berth, options), options.committed ?? false),
+    await candidateOf(new Work(context, await settled(context, berth, options), options), options.committed ?? false),
   ];
   const candidates = (await mapFew(all, (berth) => attempt(berth).catch(failed(fullName(berth))))).flat();
   const isAsked = ({ work }: Candidate) => asked.some((berth) => fullName(berth) === work.name);

@@ -9,9 +9,12 @@ type Operation<Options, Result> = (context: Context, berth: Observed, options: O
 /** A handle's ways to its work. Each is loaded when it is called, and sees the berth as it is by then. */
 export function landingHandle(context: Context, berth: Observed): Pick<Berth, "diff" | "land" | "sync" | "unlanded"> {
   const method =
-    <Options extends CallOptions, Result>(load: () => Promise<Operation<Options, Result>>) =>
+    <Options extends CallOptions & { dryRun?: boolean }, Result>(load: () => Promise<Operation<Options, Result>>) =>
     (options = {} as Options) =>
-      guarded(options, async () => (await load())(context, await observeAgain(context, berth), options));
+      guarded(options, async () => {
+        const [operation, { settled }] = await Promise.all([load(), import("../checkpoints/settled.ts")]);
+        return operation(context, await settled(context, await observeAgain(context, berth), options), options);
+      });
   return {
     diff: method(async () => (await import("./diff.ts")).diff),
     land: method(async () => (await import("./land.ts")).land),

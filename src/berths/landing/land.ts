@@ -10,6 +10,7 @@ import { authorOf, trialMerge, usersCommit } from "../../workspace/git/merge.ts"
 import { riskWarning } from "../../workspace/git/risks.ts";
 import { COMMIT_ALL } from "../../workspace/git/scripts.ts";
 import type { Snapshot } from "../../workspace/git/snapshot.ts";
+import { refuseIfRollingBack } from "../checkpoints/settled.ts";
 import type { Context } from "../context.ts";
 import type { Observed } from "../observe.ts";
 import { lockVisibly, withBerthLock } from "../records.ts";
@@ -191,6 +192,8 @@ export async function land(context: Context, berth: Observed, options: LandOptio
   const lander = new Lander(context, work, into, options);
   if (dryRun) return lander.land();
   return withBerthLock(context, berth, options, async () => {
+    // A rollback lets go of this lock between its steps.
+    refuseIfRollingBack(context, berth);
     const lock = join(context.folders.state, "locks", `land-${hashOf(await work.repository.commonFolder(), 16)}`);
     const release = await lockVisibly(lock, "Wait for another landing", options);
     return lander.land().finally(release);

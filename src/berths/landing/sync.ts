@@ -8,6 +8,7 @@ import { distance, trialMerge, usersCommit } from "../../workspace/git/merge.ts"
 import { packOf } from "../../workspace/git/packs.ts";
 import { ADVANCE, BEGIN_MERGE, DELIVER, FETCH_ORIGIN } from "../../workspace/git/scripts.ts";
 import type { Snapshot } from "../../workspace/git/snapshot.ts";
+import { refuseIfRollingBack } from "../checkpoints/settled.ts";
 import { Commands } from "../commands.ts";
 import type { Context } from "../context.ts";
 import type { Observed } from "../observe.ts";
@@ -100,6 +101,8 @@ export async function sync(context: Context, berth: Observed, options: SyncOptio
   const step = () => runStep("sync", `Bring ${base} into ${name}`, options, () => bringIn(work, base, options));
   if (dryRun) return { name, base, ...(await step()), background: follows() };
   return withBerthLock(context, berth, options, async () => {
+    // A rollback lets go of this lock between its steps.
+    refuseIfRollingBack(context, berth);
     try {
       const outcome = await step();
       if (follows()) record.write({});

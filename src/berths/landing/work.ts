@@ -9,6 +9,7 @@ import { type Base, Ledger } from "../../workspace/git/ledger.ts";
 import { Repository } from "../../workspace/git/repository.ts";
 import { type Snapshot, takeSnapshot } from "../../workspace/git/snapshot.ts";
 import { checkoutOf, isUnfinished } from "../branches/checkout.ts";
+import { refuseIfRollingBack } from "../checkpoints/settled.ts";
 import type { Context } from "../context.ts";
 import { fullName } from "../labels.ts";
 import type { Observed } from "../observe.ts";
@@ -41,6 +42,7 @@ export class Work {
         hint: `Wait for \`berth new\`, or if that was cut off, run \`berth up ${this.name}\`.`,
       });
     }
+    refuseIfRollingBack(context, berth);
     // One that was cloned from a URL is measured against its own branch there.
     this.checkout = checkout.repository ? checkout : { ...checkout, base: checkout.base ?? checkout.branch };
     this.places = new Places(context, berth, checkout, call);
