@@ -24,6 +24,8 @@ test("two branches are compared, collide, land one after the other and are remov
   expect((await app.json("conflicts", "--committed")).conflicts).toEqual([]);
   expect((await app.ok("ls")).stdout).toMatch(/one\.app +running +docker +one +2 +0 +yes +\d+[sm] /);
 
+  expect(await app.json("ls")).toMatchObject([{ mountsHostFolder: true }, { mountsHostFolder: true }]);
+
   // The user's own changes stay through a landing.
   app.write({ b: "mine\n" });
   expect((await app.ok("land", "one", "--squash")).stderr).toMatch(/Makefile[\s\S]*keeps 1 uncommitted file/);
@@ -124,7 +126,8 @@ test("rm names each kind of work, and landing brings submodules' commits and LFS
   await app.in(
     "work",
     `git lfs install --local >/dev/null; git switch -qc side; save side 1; git switch -q work
-    (cd lib; save c 2); git add lib; save large.bin large; echo 2 >a; git stash -q; touch loose lib/inner`,
+    (cd lib; save c 2); git add lib; save large.bin large; echo 2 >a; git stash -q; touch loose lib/inner
+    git update-index --assume-unchanged a; git update-index --skip-worktree b .gitmodules; echo 3 | tee a >b`,
   );
   await app.ok("stop", "work");
   const { message } = await app.refuses("rm", "work", "--yes");
@@ -142,6 +145,7 @@ test("rm names each kind of work, and landing brings submodules' commits and LFS
     "1 stashed change",
     "1 uncommitted file",
     "1 uncommitted file in lib",
+    "2 changed files that assume-unchanged or skip-worktree hides",
   ]);
 
   await app.in("work", "git push -q host");
@@ -149,11 +153,34 @@ test("rm names each kind of work, and landing brings submodules' commits and LFS
   await app.ok("land", "work");
   app.git("submodule", "update", "--no-fetch");
   expect([app.read("large.bin"), app.read("lib/c")]).toEqual(["large\n", "2\n"]);
-  await app.in("work", "git branch -qD side; git stash drop -q; rm loose lib/inner");
+  await app.in("work", "git branch -qD side; git stash drop -q; rm loose lib/inner b; echo 1 >a");
   app.commit({ "large.bin": "larger\n" });
   await app.ok("sync", "work");
   expect(await app.in("work", "cat large.bin")).toBe("larger");
   await app.ok("rm", "work");
+});
+
+test("a fork knows what its original has landed, and keeps what the host has lost or never had", async () => {
+  const app = newRepository({}, { image: null });
+  await app.ok("new", "one");
+  await app.in("one", "save a 2");
+  await app.ok("land", "one", "--squash");
+  await app.in("one", "save a 3; git push -q host");
+  await app.ok("fork", "one", "two");
+  await app.in("one", "git reset -q --hard HEAD~; git push -qf host");
+  expect((await app.refuses("rm", "two")).message).toContain("1 commit on");
+  await app.ok("land", "two", "--squash");
+  expect(app.read("a")).toBe("3\n");
+
+  const other = join(app.user.root, "other");
+  app.git("clone", "--quiet", app.folder, other);
+  app.commit({ b: "2\n" });
+  await app.ok("new", "three");
+  const archive = join(app.user.root, "three.berth");
+  await app.ok("export", "three", archive);
+  await app.ok("import", archive, other);
+  expect((await app.refuses("rm", "three.other")).message).toContain("1 commit on");
+  await app.ok("rm", "one", "two", "three.app", "three.other", "--volumes", "--force");
 });
 
 test("nothing that a berth has written runs on the host, and a bad object is refused whole", async () => {

@@ -111,7 +111,7 @@ export interface ConflictReport {
 
 /** Work that would go with the berth. */
 export interface Unlanded {
-  kind: "commits" | "uncommitted" | "stashes" | "lfs" | "unreadable";
+  kind: "commits" | "uncommitted" | "hidden" | "stashes" | "lfs" | "unreadable";
   /** The submodule or further worktree that it is in. */
   path?: string;
   /** Such as "2 commits on fix-login: …". */

@@ -21,10 +21,6 @@ export function counterpartOf({ host }: Context, work: Work, path: string): Repo
   return isOwn ? work.repository.at(folder) : undefined;
 }
 
-export function inventoryOf(work: Work): Promise<Inventory> {
-  return takeInventory(work.clone, { ...work.checkout, shared: work.checkout.kind === "worktree" });
-}
-
 /** The commits from which all that the user keeps can be reached. */
 async function keptTips(work: Work, repository: Repository, isSubmodule: boolean): Promise<string[]> {
   if (isSubmodule) return [...(await repository.refs()).values(), "HEAD"];
@@ -38,8 +34,24 @@ async function keptTips(work: Work, repository: Repository, isSubmodule: boolean
   return [...tips, ...(await work.ledger.absorbedBy(tips))];
 }
 
+export async function inventoryOf(work: Work): Promise<Inventory> {
+  const { clone, checkout, repository } = work;
+  const start = checkout.baseCommit ? [checkout.baseCommit] : [];
+  const shared = checkout.kind === "worktree";
+  const inventory = await takeInventory(clone, { doubted: checkout.branch, known: start, shared });
+  if (!checkout.repository) return inventory;
+  // A clone's memory of the host may be false: a branch was pushed over, or an import began in another repository.
+  const { fetched } = inventory;
+  const [started, held] = await Promise.all([
+    repository.commitsAmong(start),
+    keptTips(work, repository, false).then((tips) => repository.heldAmong(fetched, tips)),
+  ]);
+  if (started.length === start.length && fetched.every((id) => held.has(id))) return inventory;
+  return takeInventory(clone, { doubted: "*", known: [...started, ...held], shared });
+}
+
 async function unlandedIn(context: Context, work: Work, holdings: Holdings): Promise<Unlanded[]> {
-  const { path, uncommitted, commits, stashes, lfs } = holdings;
+  const { path, uncommitted, hidden, commits, stashes, lfs } = holdings;
   // A further worktree shares the clone's objects.
   const repository = counterpartOf(context, work, path.startsWith("/") ? "" : path);
   const isSubmodule = path !== "" && !path.startsWith("/");
@@ -63,6 +75,7 @@ async function unlandedIn(context: Context, work: Work, holdings: Holdings): Pro
     note("commits", "commit", subjects, ` on ${ref}${where}`);
   }
   note("uncommitted", "uncommitted file", uncommitted);
+  note("hidden", "changed file", hidden, `${where} that assume-unchanged or skip-worktree hides`);
   note("stashes", "stashed change", stashes);
   const large = repository ? await missingLfsObjects(repository, lfs) : lfs;
   note(

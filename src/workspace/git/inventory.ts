@@ -1,4 +1,4 @@
-import { type Clone, changedPath, readSections, runIn } from "./clone.ts";
+import { type Clone, changedPath, linesIn, readSections, runIn } from "./clone.ts";
 import { OBJECT_ID } from "./repository.ts";
 import { INVENTORY } from "./scripts.ts";
 
@@ -14,6 +14,8 @@ export interface Holdings {
   /** Empty for the clone, else that of a submodule or a further worktree, with a slash at its end. */
   path: string;
   uncommitted: string[];
+  /** Changed files that `--assume-unchanged` or `--skip-worktree` keeps out of those. */
+  hidden: string[];
   commits: OwnCommit[];
   stashes: string[];
   /** The ids of the LFS objects that those commits add. */
@@ -24,6 +26,8 @@ export interface Inventory {
   repositories: Holdings[];
   /** Paths that could not be looked into. */
   unreadable: string[];
+  /** The tips of the host's branches, as the clone last saw them. */
+  fetched: string[];
 }
 
 function commitIn(line: string): OwnCommit[] {
@@ -31,12 +35,18 @@ function commitIn(line: string): OwnCommit[] {
   return OBJECT_ID.test(id) ? [{ id, ref: ref.replace(/^refs\/(heads|tags)\//, ""), subject }] : [];
 }
 
-/** `shared` says that the checkout is a worktree of the host's repository. No object is moved. */
-export async function takeInventory(
-  clone: Clone,
-  { branch, baseCommit = "", shared }: { branch: string; baseCommit?: string; shared: boolean },
-): Promise<Inventory> {
-  const args = [branch, baseCommit, shared ? "shared" : ""];
+export interface InventoryRequest {
+  /** Matches those of the host's branches whose copy in the clone vouches for no commit. */
+  doubted: string;
+  /** Commits that the host has. */
+  known: string[];
+  /** The checkout is a worktree of the host's repository. */
+  shared: boolean;
+}
+
+/** No object is moved. */
+export async function takeInventory(clone: Clone, { doubted, known, shared }: InventoryRequest): Promise<Inventory> {
+  const args = [doubted, known.join(" "), shared ? "shared" : ""];
   const { result: sections, complaint } = await runIn(clone, { script: INVENTORY, args, read: readSections });
   const repositories: Holdings[] = [];
   // git only warns of a folder that it may not read.
@@ -44,13 +54,17 @@ export async function takeInventory(
   for (const { name, lines } of sections) {
     if (name === "unreadable") unreadable = unreadable.concat(lines);
     if (name === "repository")
-      repositories.push({ path: lines[0] ?? "", uncommitted: [], commits: [], stashes: [], lfs: [] });
+      repositories.push({ path: lines[0] ?? "", uncommitted: [], hidden: [], commits: [], stashes: [], lfs: [] });
     const current = repositories.at(-1);
     if (!current) continue;
     if (name === "changes") current.uncommitted = lines.map(changedPath);
+    if (name === "hidden") {
+      const shown = new Set(current.uncommitted);
+      current.hidden = lines.map(changedPath).filter((path) => !shown.has(path));
+    }
     if (name === "commits") current.commits = lines.flatMap(commitIn);
     if (name === "stashes") current.stashes = lines;
     if (name === "lfs") current.lfs = [...new Set(lines.filter((id) => /^[0-9a-f]{64}$/.test(id)))];
   }
-  return { repositories, unreadable };
+  return { repositories, unreadable, fetched: linesIn(sections, "fetched").filter((id) => OBJECT_ID.test(id)) };
 }

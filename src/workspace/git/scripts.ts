@@ -81,15 +81,27 @@ ${PRELUDE}${SCRATCH}head=$2
 ${PACK}`;
 
 /**
- * All that may exist nowhere else, in the clone and in each repository within it. $1 is the berth's branch, $2 the
- * commit that it began at, and $3 is "shared" for a worktree, whose refs and stashes are the host's own.
+ * All that may exist nowhere else, in the clone and in each repository within it. $1 matches the host's branches that
+ * vouch for no commit, $2 is commits that the host has, and $3 is "shared" for a worktree, whose refs and stashes are
+ * the host's own.
  */
 export const INVENTORY = `${PRELUDE}${SCRATCH}
-own() { git log --ignore-missing "$@" $refs HEAD --not --exclude="host/$branch" --remotes $start --; }
-branch=$1
+own() { git log --ignore-missing "$@" $refs HEAD --not --exclude="host/$doubted" --remotes $start --; }
+doubted=$1
 list() {
   printf '#repository\\n%s\\n#changes\\n' "$1"
   ${STATUS} --ignore-submodules=dirty
+  echo '#hidden'
+  git ls-files -v >"$tmp/flags"
+  if grep -q '^[a-zS]' "$tmp/flags"; then (
+    # A new index has no marks. A file that is only absent may be so by a sparse checkout, and is no work.
+    git ls-files --stage -z >"$tmp/entries"
+    export GIT_INDEX_FILE="$tmp/index"
+    rm -f "$GIT_INDEX_FILE"
+    git update-index -z --index-info <"$tmp/entries"
+    git status --porcelain --no-renames --untracked-files=no --ignore-submodules=all >"$tmp/unmarked"
+    grep '^.[MT] ' "$tmp/unmarked" || [ $? = 1 ]
+  ) fi
   echo '#commits'
   own --source --no-decorate --no-abbrev-commit --pretty=oneline
   echo '#stashes'
@@ -113,6 +125,8 @@ list() {
 }
 start=$2
 if [ "$3" = shared ]; then refs=; list ""; else
+  echo '#fetched'
+  git for-each-ref --format='%(objectname)' refs/remotes/host
   refs='--branches --tags'
   list ""
   worktrees=$(git worktree list --porcelain)
