@@ -7,9 +7,6 @@ import type { Served } from "../daemon/protocol.ts";
 import { BerthError } from "../errors.ts";
 import { type CallOptions, taskFor } from "../events.ts";
 import type { ContainerDetails, ExecRequest, Process, Runtime } from "../runtime/runtime.ts";
-import { narrowHost } from "../sandbox/narrowed-host.ts";
-import { type SandboxFacts, sandboxIn } from "../sandbox/options.ts";
-import { confineSession } from "../sandbox/session.ts";
 import { devcontainerSource } from "../sources/devcontainer/source.ts";
 import type { Source } from "../sources/source.ts";
 import { Value } from "../sources/value.ts";
@@ -20,7 +17,6 @@ import { isMountedAt } from "./mounted-folder.ts";
 import type { Observed } from "./observe.ts";
 import { inheritedOf, metadataOf, sourceAsMade } from "./project.ts";
 import { ContainerRecords, type Interior, type MainFacts } from "./records.ts";
-import { sandboxOf } from "./sandbox/facts.ts";
 import { notServed, type ServeCall, serve } from "./serve.ts";
 
 export interface MainInput {
@@ -49,7 +45,6 @@ export class MainContainer {
   /** Empty if commands are to start in the user's home. */
   readonly folder: string;
   readonly entrance: Entrance;
-  readonly sandbox?: SandboxFacts;
   readonly #serve: (call: ServeCall, term?: string) => Promise<Served>;
   readonly #call: CallOptions;
   /** The variables that lead to what is shared, by terminal type. */
@@ -67,22 +62,14 @@ export class MainContainer {
     this.interop = interop;
     this.records = new ContainerRecords(context, details.id);
     this.inherited = inheritedOf(metadataOf(details, taskFor("config", call).warn), facts, source);
-    this.sandbox = sandboxIn(details.labels);
-    const session = source.session(this.inherited, details.env);
-    this.session = this.sandbox ? confineSession(session, facts.remoteUser) : session;
+    this.session = source.session(this.inherited, details.env);
     this.user = this.session.settings.values.remoteUser ?? (details.user || "root");
     this.folder = facts.workspaceFolder ?? source.workspace.folder ?? (details.workingDir || "/");
   }
 
-  /** A sandbox's config is read from a copy of the files that it works on. */
-  get #files(): { root: string; hostFolder: string } {
-    const place = this.sandbox?.place;
-    return place ? { root: place.root, hostFolder: join(place.root, place.subfolder) } : this.source.workspace;
-  }
-
   get #repository(): string | undefined {
     const mounts = this.details.mounts.filter(
-      ({ type, source }) => type === "bind" && source === this.#files.root,
+      ({ type, source }) => type === "bind" && source === this.source.workspace.root,
     );
     return (mounts.find(({ target }) => isInside(target, this.folder)) ?? mounts[0])?.target;
   }
@@ -203,7 +190,7 @@ async function sourceOrLabel(
       hostFolder: berth.folder,
       identity: {},
       request: { selection: {} },
-      host: sandboxOf(berth) ? narrowHost(context.host, [], facts.request.additions?.env) : context.host,
+      host: context.host,
     });
     return { source, facts: { ...facts, inherited: Number.POSITIVE_INFINITY } };
   }
