@@ -3,6 +3,7 @@ import { Transaction } from "./apply.ts";
 import { completeApproved } from "./complete.ts";
 import type { Job } from "./job.ts";
 import { fullName, LABEL } from "./labels.ts";
+import { workVolumes } from "./landing/work-volumes.ts";
 import { nothingYet, type Observed } from "./observe.ts";
 import { blueprintOf } from "./project.ts";
 import { release } from "./serve.ts";
@@ -32,11 +33,12 @@ export async function resetSteps(berth: Observed): Promise<Step[]> {
   );
   const named = (await berth.runtime.volumes.list({ [LABEL.id]: berth.id })).map(({ name }) => name);
   const volumes = [...named, ...members.flatMap(({ container }) => keptVolumeNames(container.labels))];
+  const kept = await workVolumes(berth);
   const needs = removals.map(({ id }) => id);
   return [
     ...removals,
     ...volumes
-      .filter((name) => name !== berth.branch?.checkout.volume)
+      .filter((name) => !kept.has(name))
       .map(
         (name): Step => ({
           id: `reset:${name}`,

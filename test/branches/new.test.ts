@@ -158,6 +158,16 @@ test("a URL is cloned into a volume, which --reset keeps while it starts the oth
   expect(await user.docker("volume", "ls", "-q", "--filter", "name=berth-checkout-app-default")).toBe("");
 });
 
+test("up --reset keeps a volume that the config makes the workspace", async () => {
+  const volume = (name) => `type=volume,source=${name}-\${devcontainerId},target=/${name}`;
+  const config = { image: BUSYBOX, workspaceMount: volume("work"), workspaceFolder: "/work", mounts: [volume("data")] };
+  const app = newAuthor().repository({ config });
+  await app.sh("touch /work/mine /data/old");
+  await app.ok("up", "--reset");
+  expect(await app.sh("find /work /data -type f")).toBe("/work/mine");
+  await app.ok("rm", "--volumes");
+});
+
 test("a user who is not root can remove what the container's root wrote", async () => {
   const user = newAuthor({ engine: docker26As(4321, 4321) });
   const app = user.repository({ config: { image: BUSYBOX } });
