@@ -255,6 +255,13 @@ test("a worktree's branch goes once it has landed, and run saves a clone's work"
   await app.ok("land", "tree", "--commit", "--dry-run");
   expect((await app.refuses("rm", "tree")).message).toContain("1 uncommitted file: a");
   await app.ok("land", "tree", "--commit");
+  const inTree = (...args) => app.git("-C", app.checkout("tree"), ...args);
+  inTree("checkout", "--quiet", "--detach");
+  inTree("commit", "--quiet", "--allow-empty", "--message=Detached");
+  await app.ok("fork", "tree", "copy");
+  expect((await app.refuses("rm", "copy")).message).toContain('1 commit on copy: "Detached"');
+  await app.ok("rm", "copy", "--volumes", "--force");
+  inTree("checkout", "--quiet", "tree");
   await app.ok("rm", "tree");
   expect([app.read("a"), app.git("branch", "--format=%(refname:short)")]).toEqual(["2\n", "main"]);
 
@@ -264,4 +271,8 @@ test("a worktree's branch goes once it has landed, and run saves a clone's work"
   const branch = /saved to the branch (run-\w+)$/m.exec(stderr)?.[1];
   expect([status, local.git("log", "-1", "--format=%s", `${branch}`)]).toEqual([3, "Two"]);
   expect([local.git("show", `${branch}-uncommitted:b`), await local.json("ls")]).toEqual(["2", []]);
+  // No commit can hold a repository that has none of its own.
+  const partial = await local.berth(["run", "--clone", "--", "sh", "-c", "git init -q inner; echo work >inner/file"]);
+  expect(partial.stderr).toContain("1 uncommitted file: inner/");
+  await local.ok("rm", "--all", "--force");
 });

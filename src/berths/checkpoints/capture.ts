@@ -63,15 +63,22 @@ function setupOf({ context }: Subject, service: string, { id, labels, createdAt 
   };
 }
 
+/** A worktree may have left its branch. */
+async function worktreeHead(git: Git, folder: string): Promise<string | undefined> {
+  const lines = (await git.run("worktree", "list", "--porcelain")).split("\n");
+  const at = lines.indexOf(`worktree ${folder}`);
+  return at < 0 ? undefined : /^HEAD (\w+)$/.exec(lines[at + 1] ?? "")?.[1];
+}
+
 /** Asked of the user's own repository, never of a checkout. */
 async function headOf({ context, berth, call }: Subject, workspace: Workspace | undefined): Promise<Contents["head"]> {
   if (!workspace?.sharesHistory) return undefined;
   const { repository = workspace.folder, branch: own } = berth.branch?.checkout ?? {};
   const git = new Git(repository, { env: context.env, signal: call.signal });
-  const asked = [
-    git.ask("rev-parse", "--verify", "--quiet", own ? `refs/heads/${own}` : "HEAD"),
-    own ?? git.ask("branch", "--show-current"),
-  ];
+  const tip = () => git.ask("rev-parse", "--verify", "--quiet", own ? `refs/heads/${own}` : "HEAD");
+  const asked = own
+    ? [worktreeHead(git, workspace.folder).then((head) => head ?? tip()), own]
+    : [tip(), git.ask("branch", "--show-current")];
   const [commit, branch] = await Promise.all(asked).catch(() => []);
   return commit ? { commit, branch: branch || undefined } : undefined;
 }

@@ -40,7 +40,8 @@ async function saveWork(context: Context, berth: Observed, call: CallOptions): P
   if (!(await repository.isAncestor(head, merging))) await save("commits", checkout.branch, head);
   if (snapshot.work !== head) await save("uncommitted files", `${checkout.branch}-uncommitted`, snapshot.work);
   const left = await unlandedWork(context, berth, call);
-  return (await onlyPointsAt(work, snapshot)) ? left : left.filter(({ kind, path }) => kind !== "uncommitted" || path);
+  const isWhole = !snapshot.isPartial && !(await onlyPointsAt(work, snapshot));
+  return isWhole ? left.filter(({ kind, path }) => kind !== "uncommitted" || path) : left;
 }
 
 /** Whether the commit of the working tree has only a pointer to some of it: an LFS file, or a repository within. */

@@ -68,7 +68,7 @@ if [ -n "$changes" ]; then
   date=$(git log -1 --format=%cI "$head" --)
   export GIT_OBJECT_DIRECTORY="$tmp/objects" GIT_INDEX_FILE="$tmp/index" GIT_AUTHOR_DATE="$date" GIT_COMMITTER_DATE="$date"
   export GIT_AUTHOR_NAME=Berth GIT_AUTHOR_EMAIL=berth@localhost GIT_COMMITTER_NAME=Berth GIT_COMMITTER_EMAIL=berth@localhost
-  git add --all --ignore-errors >&2 || [ $? = 1 ]
+  git add --all --ignore-errors >&2 || { [ $? = 1 ]; printf '#partial\\nyes\\n'; }
   tree=$(git write-tree)
   work=$(git commit-tree --no-gpg-sign -p "$head" -m 'Uncommitted work' "$tree")
 fi

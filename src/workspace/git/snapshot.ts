@@ -9,6 +9,8 @@ export interface Snapshot {
   head: string;
   /** A commit of the working tree on top of `head`. It is `head` if nothing differs, or that was not asked for. */
   work: string;
+  /** `work` lacks something that git could not add, such as a file that it may not read. */
+  isPartial?: boolean;
   /** Undefined if HEAD is on none. */
   branch?: string;
   /** A merge or the like that is under way. */
@@ -38,6 +40,7 @@ function parse(sections: Section[]): Snapshot {
     head,
     work,
     base,
+    isPartial: first("partial") !== undefined,
     branch: first("branch")?.replace(/^refs\/heads\//, ""),
     operation: first("operation"),
     uncommitted: linesIn(sections, "changes").map(changedPath),
