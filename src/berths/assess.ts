@@ -31,17 +31,14 @@ export interface Intent {
 export async function assess(job: Job, reserve?: (stackName: string) => Promise<void>): Promise<Assessment> {
   const { context, source, berth, options, request } = job;
   let blueprint = await blueprintOf(source, berth, options);
-  if (blueprint.project && !stackNameOf(berth) && !berth.branch) {
+  if (blueprint.project && !stackNameOf(berth) && !berth.branch && !job.sandbox) {
     await reserve?.(blueprint.project.name);
     const name = await freeStackName(context, berth, source, blueprint.project, options);
     if (name !== blueprint.project.name) blueprint = await source.blueprint([], name);
   }
   job.showWarnings();
-  await findForeign(berth, blueprint, {
-    request,
-    configFile: source.configFile,
-    workspaceFolder: blueprint.workspace.folder,
-  });
+  const facts = { request, configFile: source.configFile, workspaceFolder: blueprint.workspace.folder };
+  if (!job.sandbox) await findForeign(berth, blueprint, facts);
   const prints = await allPrints(blueprint, context.host);
   const adopts = await fingerprintForeign(berth, blueprint, prints);
   const progress = berth.main && new ContainerRecords(context, berth.main.container.id).progress.read();

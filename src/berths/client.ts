@@ -17,6 +17,10 @@ async function namesRemote({ path }: UpOptions): Promise<boolean> {
 }
 
 async function up(context: Context, options: UpOptions): Promise<Berth> {
+  if (options.sandbox) {
+    const { berth, main, attached } = await (await import("./sandbox/up.ts")).upSandbox(context, options);
+    return berthHandle(context, berth, main, attached);
+  }
   const isRemote = await namesRemote(options);
   if (options.throwaway && !isRemote) return (await import("./throwaway.ts")).upThrowaway(context, options);
   const bringUp = isRemote ? (await import("./branches/remote.ts")).upRemote : (await import("./up.ts")).up;
@@ -25,6 +29,7 @@ async function up(context: Context, options: UpOptions): Promise<Berth> {
 }
 
 async function plan(context: Context, options: UpOptions): Promise<UpPlan> {
+  if (options.sandbox) return (await import("./sandbox/up.ts")).planSandbox(context, options);
   if (await namesRemote(options)) return (await import("./branches/remote.ts")).planRemote(context, options);
   return (await import("./dry-run.ts")).planUp(context, options);
 }

@@ -64,8 +64,10 @@ export async function complete(
 ): Promise<Completed> {
   const { context, options, source } = job;
   const { runtime } = job.berth;
-  checkCapabilities(draft, services, runtime);
-  await early?.(reachesOf(job, draft, services));
+  const { sandbox } = job;
+  const policy = sandbox && (await import("./sandbox/complete.ts"));
+  checkCapabilities(policy ? await policy.confineDraft(job, sandbox, draft) : draft, services, runtime);
+  if (!policy) await early?.(reachesOf(job, draft, services));
   const pull = (images: BaseImage[]) => new Transaction(context, runtime, options).apply(planPulls(images));
   const resolution = await resolveImages({
     context,
@@ -85,6 +87,13 @@ export async function complete(
     resolution.inherited.length > 0 ? source.blueprint(resolution.inherited, draft.project?.name) : draft;
   const survey = resolution.surveys.get(draft.main);
   let merged = await withInherited();
+  if (policy) {
+    const blueprint = await policy.confineMerged(job, sandbox, withProvidedImages(merged, options.making), resolution);
+    job.showWarnings();
+    checkCapabilities(blueprint, services, runtime);
+    // The policy leaves nothing to approve, and no approval loosens it.
+    return { blueprint, resolution, reaches: [] };
+  }
   const added = await hostUserEntry(job, merged, survey);
   if (added.length > 0) {
     resolution.inherited.push(...added);

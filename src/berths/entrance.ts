@@ -4,6 +4,7 @@ import { BerthError } from "../errors.ts";
 import { execOver } from "../guest/exec.ts";
 import type { Guest, OpenChannel } from "../guest/guest.ts";
 import type { ContainerDetails, ExecRequest, Process, Runtime } from "../runtime/runtime.ts";
+import { sandboxIn } from "../sandbox/options.ts";
 import type { Context } from "./context.ts";
 import { GUEST_IS_OFF, usesGuest } from "./switches.ts";
 
@@ -47,7 +48,8 @@ export class Entrance {
         return channel;
       }, rest);
     } catch (error) {
-      if (isDelivered) throw error;
+      // Only the guest keeps a sandbox's commands from gaining rights.
+      if (isDelivered || sandboxIn(this.#details.labels)) throw error;
       return this.#runtime.containers.exec(this.#details.id, request);
     }
   }

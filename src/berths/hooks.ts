@@ -41,6 +41,11 @@ export function hideSecrets(text: string, secrets: Record<string, string> = {}):
   return Object.values(secrets).reduce((rest, secret) => (secret ? rest.replaceAll(secret, "********") : rest), text);
 }
 
+/** A sandbox's hooks may use sudo until its first set-up is through. The guest would not let them. */
+function hasSetUpRights({ sandbox, runtime, records }: MainContainer): boolean {
+  return Boolean(sandbox && !sandbox.sudo && runtime.capabilities.images && !records.sealed.read());
+}
+
 async function runStage(
   main: MainContainer,
   interior: Interior,
@@ -63,7 +68,10 @@ async function runStage(
       async (command, task) => {
         log(`==> ${describeHook(hook, command)}\n`);
         const words = once ? marked(main, interior, stage, command, ids) : command.command;
-        const process = await main.exec(main.request(words, interior, { env: hookEnv }), call);
+        const request = main.request(words, interior, { env: hookEnv });
+        const process = await (once && hasSetUpRights(main)
+          ? main.runtime.containers.exec(main.details.id, await main.withShared(request, call))
+          : main.exec(request, call));
         const show = (text: string): void => {
           log(hideSecrets(text, hookEnv));
           task.output(hideSecrets(text, hookEnv));
@@ -74,6 +82,13 @@ async function runStage(
       call,
     );
   }
+}
+
+async function seal(main: MainContainer, call: CallOptions): Promise<void> {
+  if (!hasSetUpRights(main)) return;
+  // Without hooks the container itself allows no new privileges.
+  if (main.session.hooks.length > 0) await (await import("./sandbox/rights.ts")).seal(main, call);
+  main.records.sealed.write({});
 }
 
 /** Runs the stages that are owed, noting each as it succeeds. The caller holds the lock. */
@@ -93,6 +108,7 @@ async function runOwed(main: MainContainer, interior: Interior | undefined, setU
         progress.runs++;
         await runStage(main, interior, stage, true, setUp);
       }
+      if (stage === owed.at(-1) && stagesUpTo(setUp.last).includes("postStartCommand")) await seal(main, setUp);
       progress.done[stage] = isCreateStage(stage) ? stageHash(ownHooks, stage) : main.details.startedAt;
       if (stage === readyStage(main)) setUp.onReady?.();
     }

@@ -2,6 +2,7 @@ import { isInside } from "../blueprint/paths.ts";
 import { BerthError } from "../errors.ts";
 import type { CallOptions, Warning } from "../events.ts";
 import type { Runtime } from "../runtime/runtime.ts";
+import type { SandboxFacts } from "../sandbox/options.ts";
 import type { Reach } from "../sandbox/reach.ts";
 import { watchHost } from "../sandbox/watched-host.ts";
 import { findComposeFiles } from "../sources/compose/files.ts";
@@ -28,6 +29,8 @@ export interface Job {
   request: Request;
   source: Source;
   berth: Observed;
+  /** Present if the berth is a sandbox, or is to be one. */
+  sandbox?: SandboxFacts;
   gate: Gate;
   /** Of the files that have been read so far. */
   readReaches(): Reach[];
@@ -117,7 +120,11 @@ export async function startJob(base: Context, options: UpOptions, known?: Place)
   const context = { ...base, host: watched.host };
   const choice = await choose(context, place, options, () => hasImages(context));
   const { name, request, existing } = choice;
+  const sandbox = choice.branch?.branch.sandbox;
+  const guards = sandbox || options.sandbox ? await import("./sandbox/options.ts") : undefined;
+  guards?.checkJob(context, existing, options);
   const { source, detected } = await sourceFor(context, folder, choice, options);
+  guards?.checkSource(source);
   if (!existing?.members.size) announce(base, source.workspace.hostFolder, choice, detected, options);
   source.session();
   const runtime = await chooseRuntime(context, source, existing?.members.size ? existing : undefined, options);
@@ -134,6 +141,7 @@ export async function startJob(base: Context, options: UpOptions, known?: Place)
     alias,
     request,
     source,
+    sandbox,
     isChosen: choice.isChosen && !options.interop && !options.throwaway,
     berth: existing?.members.size ? existing : nothingYet(existing ?? identity, runtime),
     gate: new Gate(context, folder, options),

@@ -1,4 +1,5 @@
 import { hashOf } from "../blueprint/hash.ts";
+import { SANDBOX_LABEL } from "../sandbox/options.ts";
 
 /** The version of what these labels hold. */
 export const LABEL_FORMAT = 1;
@@ -32,8 +33,8 @@ export const LABEL = {
   branch: "berth.branch",
   /** JSON: the ports that a branch's container has forwarded rather than published. */
   forwards: "berth.forwards",
-  /** JSON: what a sandbox was made with. Empty on trusted berths. */
-  sandbox: "berth.sandbox",
+  /** JSON: what a sandbox was made with. Empty on trusted berths. On its volumes and networks, `true`. */
+  sandbox: SANDBOX_LABEL,
 } as const;
 
 export const SHARED = { [LABEL.shared]: "true" };

@@ -6,10 +6,11 @@ import { BerthError } from "../errors.ts";
 import { findConfigs } from "../sources/devcontainer/discover.ts";
 import { findPodfile } from "../sources/podfile/discover.ts";
 import { ancestors, findGitRoot } from "../sources/repository.ts";
-import { recordAround } from "./branches/record.ts";
+import { branchesFolder, recordAround } from "./branches/record.ts";
 import type { Context } from "./context.ts";
 import { fullName } from "./labels.ts";
 import { type Observed, observeAll } from "./observe.ts";
+import { sandboxOf } from "./sandbox/facts.ts";
 import { lastChoiceOf } from "./templates/last-choice.ts";
 
 /** A project folder and the berths that it has. */
@@ -56,6 +57,12 @@ export function projectFolder(context: Context, path: string, exact = false): st
   return exact ? start : (configuredFolder(context, start) ?? bareFolder(context, start));
 }
 
+/** A sandbox's checkout must not pass for a project of its own, even if its record is lost. */
+async function sandboxAround(context: Context, path: string): Promise<Observed | undefined> {
+  if (!isInside(context.host.realPath(branchesFolder(context)), path)) return undefined;
+  return (await observeAll(context)).find(({ branch }) => branch?.sandbox && isInside(branch.root, path));
+}
+
 /** As `projectFolder`, but a folder that has a berth is a project too. */
 export async function findPlace(context: Context, path: string, exact = false): Promise<Place> {
   const { host } = context;
@@ -65,7 +72,7 @@ export async function findPlace(context: Context, path: string, exact = false): 
     const berths = await observeAll(context, folder, alias);
     return { folder, alias, berths, last: berths.length > 1 ? lastChoiceOf(context, folder).read()?.berth : undefined };
   };
-  const branch = recordAround(context, start);
+  const branch = recordAround(context, start) ?? (await sandboxAround(context, start));
   if (branch) return { ...(await placeAt(branch.folder)), within: branch.name };
   const configured = exact ? start : configuredFolder(context, start);
   const place = await placeAt(configured ?? start);
@@ -88,10 +95,12 @@ function ambiguous(what: string, berths: Observed[]): BerthError {
   });
 }
 
-/** The berth that a folder stands for: its only one, else the one chosen last, else its default one. A branch must be named. */
+/** The berth that a folder stands for: its only one, else the one chosen last, else its default one. A branch or a sandbox must be named. */
 export function berthOfFolder({ folder, berths, last, within }: Omit<Place, "alias">): Observed | undefined {
   if (within) return berths.find(({ name }) => name === within);
-  const lasting = berths.filter((berth) => !berth.main?.main.owner && (!berth.branch || berth.branch.checkout.volume));
+  const lasting = berths.filter(
+    (berth) => !berth.main?.main.owner && (!berth.branch || berth.branch.checkout.volume) && !sandboxOf(berth),
+  );
   const chosen = lasting.find(({ name }) => name === last) ?? lasting.find(({ name }) => name === DEFAULT_NAME);
   if (chosen || lasting.length <= 1) return chosen ?? lasting[0];
   throw ambiguous(folder, lasting);

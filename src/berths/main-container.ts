@@ -1,4 +1,4 @@
-import { posix } from "node:path";
+import { join, posix } from "node:path";
 import { hashOf } from "../blueprint/hash.ts";
 import { originOf } from "../blueprint/layers.ts";
 import { isInside } from "../blueprint/paths.ts";
@@ -7,6 +7,9 @@ import type { Served } from "../daemon/protocol.ts";
 import { BerthError } from "../errors.ts";
 import { type CallOptions, taskFor } from "../events.ts";
 import type { ContainerDetails, ExecRequest, Process, Runtime } from "../runtime/runtime.ts";
+import { narrowHost } from "../sandbox/narrowed-host.ts";
+import { type SandboxFacts, sandboxIn } from "../sandbox/options.ts";
+import { confineSession } from "../sandbox/session.ts";
 import { devcontainerSource } from "../sources/devcontainer/source.ts";
 import type { Source } from "../sources/source.ts";
 import { Value } from "../sources/value.ts";
@@ -17,6 +20,7 @@ import { isMountedAt } from "./mounted-folder.ts";
 import type { Observed } from "./observe.ts";
 import { inheritedOf, metadataOf, sourceAsMade } from "./project.ts";
 import { ContainerRecords, type Interior, type MainFacts } from "./records.ts";
+import { sandboxOf } from "./sandbox/facts.ts";
 import { notServed, type ServeCall, serve } from "./serve.ts";
 
 export interface MainInput {
@@ -45,6 +49,7 @@ export class MainContainer {
   /** Empty if commands are to start in the user's home. */
   readonly folder: string;
   readonly entrance: Entrance;
+  readonly sandbox?: SandboxFacts;
   readonly #serve: (call: ServeCall, term?: string) => Promise<Served>;
   readonly #call: CallOptions;
   /** The variables that lead to what is shared, by terminal type. */
@@ -62,20 +67,26 @@ export class MainContainer {
     this.interop = interop;
     this.records = new ContainerRecords(context, details.id);
     this.inherited = inheritedOf(metadataOf(details, taskFor("config", call).warn), facts, source);
-    this.session = source.session(this.inherited, details.env);
+    this.sandbox = sandboxIn(details.labels);
+    const session = source.session(this.inherited, details.env);
+    this.session = this.sandbox ? confineSession(session, facts.remoteUser) : session;
     this.user = this.session.settings.values.remoteUser ?? (details.user || "root");
     this.folder = facts.workspaceFolder ?? source.workspace.folder ?? (details.workingDir || "/");
   }
 
+  /** A sandbox's config is read from a copy of the files that it works on. */
+  get #files(): { root: string; hostFolder: string } {
+    const place = this.sandbox?.place;
+    return place ? { root: place.root, hostFolder: join(place.root, place.subfolder) } : this.source.workspace;
+  }
+
   get #repository(): string | undefined {
-    const mounts = this.details.mounts.filter(
-      ({ type, source }) => type === "bind" && source === this.source.workspace.root,
-    );
+    const mounts = this.details.mounts.filter(({ type, source }) => type === "bind" && source === this.#files.root);
     return (mounts.find(({ target }) => isInside(target, this.folder)) ?? mounts[0])?.target;
   }
 
   get mountsHostFolder(): boolean {
-    return isMountedAt(this.details.mounts, this.source.workspace.hostFolder, this.folder);
+    return isMountedAt(this.details.mounts, this.#files.hostFolder, this.folder);
   }
 
   /** Only a user that the config names is passed on, so that the container's own keeps its groups. */
@@ -190,7 +201,7 @@ async function sourceOrLabel(
       hostFolder: berth.folder,
       identity: {},
       request: { selection: {} },
-      host: context.host,
+      host: sandboxOf(berth) ? narrowHost(context.host, [], facts.request.additions?.env) : context.host,
     });
     return { source, facts: { ...facts, inherited: Number.POSITIVE_INFINITY } };
   }

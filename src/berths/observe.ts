@@ -3,6 +3,7 @@ import { LONE_SERVICE } from "../blueprint/blueprint.ts";
 import { isInside } from "../blueprint/paths.ts";
 import { BerthError } from "../errors.ts";
 import type { ContainerSummary, Runtime } from "../runtime/runtime.ts";
+import type { SandboxFacts } from "../sandbox/options.ts";
 import { nameForConfig } from "../sources/devcontainer/discover.ts";
 import { CONFIG_LABEL, FOLDER_LABEL } from "../sources/devcontainer/identity.ts";
 import { type Branch, otherRecords } from "./branches/record.ts";
@@ -43,6 +44,8 @@ export interface Observed extends Identity {
   leftovers: Member[];
   /** Present if it has a checkout of its own. */
   branch?: Branch;
+  /** Of a sandbox that has neither a container nor a record yet. */
+  intended?: SandboxFacts;
 }
 
 type Known = Identity & Pick<Observed, "branch">;

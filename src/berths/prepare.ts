@@ -38,6 +38,11 @@ async function missing<T extends Named>(
       const hint = `Make it with \`docker ${kind} create ${name}\`, or let the config declare it as its own.`;
       throw new BerthError("config_invalid", `The ${kind} ${name} does not exist`, { origin, hint });
     }
+    if (existing && Boolean(existing.labels[LABEL.sandbox]) !== Boolean(job.sandbox)) {
+      const whose = job.sandbox ? "is not a sandbox's, and a sandbox" : "is a sandbox's, and a trusted berth";
+      const hint = `Give the berth another name, or remove it with \`docker ${kind} rm ${name}\`.`;
+      throw new BerthError("conflict", `The ${kind} ${name} ${whose} cannot use it`, { origin, hint });
+    }
     if (
       !external &&
       existing?.labels[LABEL.id] === job.berth.id &&
@@ -54,7 +59,8 @@ async function missing<T extends Named>(
     const owner = labels?.[LABEL.shared]
       ? { [LABEL.scope]: job.context.scope }
       : ownerLabels(job.berth, job.context.scope);
-    const owned = { ...labels, ...owner, [LABEL.fingerprint]: fingerprint };
+    const mark = job.sandbox && { [LABEL.sandbox]: "true" };
+    const owned = { ...labels, ...owner, ...mark, [LABEL.fingerprint]: fingerprint };
     return existing ? [] : [{ ...settings, labels: owned }];
   });
 }
@@ -115,7 +121,8 @@ async function specInput(job: Job, { blueprint, resolution }: Completed): Promis
   const offered = { all: true, none: false, detect: machine.gpu }[options.interop?.gpu ?? "detect"];
   const gpu = offered && blueprint.session.requirements.gpu !== undefined;
   const main = { facts, identity: source.identity, remoteUser, gpu };
-  return { blueprint, berth, scope: context.scope, runtime: berth.runtime, machine, host: context.host, main };
+  const { scope, host } = context;
+  return { blueprint, berth, scope, runtime: berth.runtime, machine, host, main, sandbox: job.sandbox };
 }
 
 function warnOfMain({ options }: Job, { blueprint, machine }: SpecInput): void {
@@ -164,7 +171,7 @@ export async function preparePlan(
     const image = options.making?.images?.[name];
     if (image) recipes.set(name, { image, builds: [], aliases: [] });
     // The names that a config gives its images are the main berth's, unless another service is made from one.
-    else if (berth.branch && !isBase(name, resolution)) recipes.set(name, { ...recipe, aliases: [] });
+    else if ((berth.branch || job.sandbox) && !isBase(name, resolution)) recipes.set(name, { ...recipe, aliases: [] });
   }
 
   const levels = dependencyLevels(blueprint);

@@ -21,6 +21,7 @@ import { COMPOSE_LABEL, type Identity } from "./labels.ts";
 import { berthOfFolder, type Place } from "./locate.ts";
 import type { Observed } from "./observe.ts";
 import type { MainFacts } from "./records.ts";
+import { sandboxOf } from "./sandbox/facts.ts";
 import { draftAsMade, hasStandIn, loadDraft, templateOf } from "./templates/load.ts";
 import { berthNameFor, findFallback, namesConfig, whichConfig } from "./templates/which.ts";
 
@@ -147,8 +148,25 @@ export async function choose(
 ): Promise<Choice> {
   const name = options.name ?? place.within;
   const berth = place.berths.find((one) => one.name === name);
+  if (berth && sandboxOf(berth)) return chooseForSandbox(context, berth, options, hasImages);
   if (berth?.branch) return chooseForBranch(context, { ...berth, branch: berth.branch }, berth, options, hasImages);
-  return chooseIn(context, place, { ...options, name }, hasImages);
+  const choice = await chooseIn(context, place, { ...options, name }, hasImages);
+  const { existing } = choice;
+  return existing && sandboxOf(existing) ? chooseForSandbox(context, existing, options, hasImages) : choice;
+}
+
+async function chooseForSandbox(
+  context: Context,
+  berth: Observed,
+  options: UpOptions,
+  hasImages?: () => Promise<boolean>,
+): Promise<Choice> {
+  const { atBase, requestAtBase } = await import("./sandbox/config.ts");
+  const branch = atBase(context, berth, sandboxOf(berth) ?? {});
+  const recorded = berth.main ? undefined : recordOf(context, berth).read()?.request;
+  const request = recorded && requestAtBase(branch, recorded);
+  const choice = await chooseForBranch(context, { ...branch, request }, berth, options, hasImages);
+  return { ...choice, request: requestAtBase(branch, choice.request) };
 }
 
 async function chooseIn(
@@ -195,6 +213,10 @@ export async function sourceFor(
   const standIn = branch && standInFor(context, branch);
   const folder = branch?.branch.folder ?? projectFolder;
   const draft = await loadDraft(context, folder, name, request, options);
+  if (branch?.branch.sandbox) {
+    const { openAtBase } = await import("./sandbox/config.ts");
+    return { source: openAtBase(context, branch, request, draft), detected: draft?.detected };
+  }
   return {
     source: openSource(folder, name, request, context.host, draft, context, standIn),
     detected: draft?.detected,
@@ -212,6 +234,12 @@ export async function sourceOf(context: Context, berth: Observed): Promise<Sourc
 /** The config that a berth was made from, as it now stands. */
 export async function sourceAsMade(context: Context, berth: Observed): Promise<Source> {
   const request = berth.main?.main.request ?? { selection: {} };
+  const sandbox = sandboxOf(berth);
+  if (sandbox) {
+    const { atBase, openAtBase } = await import("./sandbox/config.ts");
+    const based = atBase(context, berth, sandbox);
+    return openAtBase(context, based, request, await draftAsMade(context, { ...berth, folder: based.branch.folder }));
+  }
   const { branch } = berth;
   const standIn = branch && standInFor(context, { ...berth, branch });
   const folder = branch?.folder ?? berth.folder;

@@ -65,6 +65,8 @@ export class ContainerRecords {
   readonly interior: StateFile<Interior>;
   /** There once the user's files have been copied in. */
   readonly furnished: StateFile<object>;
+  /** There once a sandbox's hooks have lost their right to sudo. */
+  readonly sealed: StateFile<object>;
   readonly hookLog: string;
   readonly hookLock: string;
   readonly shells: string;
@@ -74,6 +76,7 @@ export class ContainerRecords {
     this.progress = new StateFile(join(this.#folder, "progress.json"), 1);
     this.interior = new StateFile(join(this.#folder, "interior.json"), 1);
     this.furnished = new StateFile(join(this.#folder, "furnished.json"), 1);
+    this.sealed = new StateFile(join(this.#folder, "sealed.json"), 1);
     this.hookLog = join(this.#folder, "hooks.log");
     this.hookLock = join(this.#folder, "hooks.lock");
     this.shells = join(this.#folder, "shells");

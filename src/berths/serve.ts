@@ -15,7 +15,7 @@ import { fullName } from "./labels.ts";
 import { hostRemoteOf } from "./landing/remote.ts";
 import type { Observed } from "./observe.ts";
 import { sandboxOf } from "./sandbox/facts.ts";
-import { GUEST_IS_OFF, sharingOf, usesGuest } from "./switches.ts";
+import { GUEST_IS_OFF, NOTHING_SHARED, sharingOf, usesGuest } from "./switches.ts";
 
 // What the daemon keeps up for a running berth: its ports, and what it shares of the user's.
 
@@ -44,7 +44,7 @@ function profileOf(context: Context, berth: Observed, { details, session, entran
     published: details.ports.flatMap(({ containerPort, hostPort, protocol }) =>
       protocol === "tcp" && Number(hostPort) ? { port: containerPort, hostPort: Number(hostPort) } : [],
     ),
-    sharing: sharingOf(context, berth.id, berth.folder),
+    sharing: sandboxOf(berth) ? NOTHING_SHARED : sharingOf(context, berth.id, berth.folder),
     remote: hostRemoteOf(context, berth, details.mounts),
     sandbox: sandboxOf(berth) && { branch: berth.branch?.checkout.branch },
   };

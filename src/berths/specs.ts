@@ -3,6 +3,7 @@ import type { ContainerSettings, Mount } from "../blueprint/container.ts";
 import { isInside } from "../blueprint/paths.ts";
 import type { SessionSettings } from "../blueprint/session.ts";
 import type { ContainerDetails, ContainerSpec, ImageDetails, Machine, Runtime } from "../runtime/runtime.ts";
+import type { SandboxFacts } from "../sandbox/options.ts";
 import { METADATA_LABEL } from "../sources/devcontainer/identity.ts";
 import type { Host } from "../sources/host.ts";
 import type { Branch } from "./branches/record.ts";
@@ -17,6 +18,7 @@ export const containerName = ({ project, name, id }: Identity): string => `berth
 export interface SpecInput {
   blueprint: Blueprint;
   berth: Identity & { branch?: Branch };
+  sandbox?: SandboxFacts;
   scope: string;
   runtime: Runtime;
   machine: Machine;
@@ -120,6 +122,7 @@ export function containerSpec(
       [LABEL.main]: isMain ? JSON.stringify(input.main.facts) : "",
       [LABEL.forwards]: JSON.stringify(service.forwards ?? []),
       [LABEL.branch]: berth.branch ? JSON.stringify(berth.branch) : "",
+      [LABEL.sandbox]: input.sandbox ? JSON.stringify(input.sandbox) : "",
     },
   };
 }

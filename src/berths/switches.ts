@@ -6,6 +6,14 @@ import type { Context } from "./context.ts";
 
 export const GUEST_IS_OFF = 'The guest is turned off by BERTH_GUEST or the setting "guest"';
 
+export const NOTHING_SHARED: Sharing = {
+  sshAgent: false,
+  gitIdentity: false,
+  gitCredentials: false,
+  terminfo: false,
+  browser: false,
+};
+
 export function usesGuest(context: Context): boolean {
   return readSettings(context).get("guest");
 }

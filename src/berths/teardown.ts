@@ -10,6 +10,7 @@ import { type Member, type Observed, observeAgain } from "./observe.ts";
 import { disableAutostart } from "./personal/autostart.ts";
 import { stackNameOf } from "./project.ts";
 import { adoptionOf, withBerthLock } from "./records.ts";
+import { sandboxOf } from "./sandbox/facts.ts";
 import { release } from "./serve.ts";
 import { keptVolumeNames } from "./specs.ts";
 import { type Step, summarize } from "./steps.ts";
@@ -175,7 +176,8 @@ async function removeAll(context: Context, found: Observed, options: RemoveOptio
   // An engine's list may lag behind a stop.
   const planned = (await planRemoval(berth, options)).filter(({ action }) => action !== "stop" || stops.length === 0);
   const steps = await carryOut(context, berth, options, planned);
-  const rest = berth.branch ? await (await import("./landing/removal.ts")).removeWork(context, berth, options) : [];
+  const hasFiles = berth.branch ?? sandboxOf(berth);
+  const rest = hasFiles ? await (await import("./landing/removal.ts")).removeWork(context, berth, options) : [];
   return [...stops, ...steps, ...rest];
 }
 

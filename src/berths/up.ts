@@ -20,6 +20,7 @@ import { plan } from "./plan.ts";
 import { selectsAnything } from "./project.ts";
 import { claimProjectName } from "./project-names.ts";
 import { lockVisibly, withBerthLock } from "./records.ts";
+import { sandboxOf } from "./sandbox/facts.ts";
 import { warnOfPorts } from "./serve.ts";
 import { hasHooks, pendingStages, readyStage, stagesUpTo } from "./stages.ts";
 import { rememberSharing } from "./switches.ts";
@@ -101,7 +102,7 @@ export async function setUp(
   const { runHooks } = await import("./hooks.ts");
   const how = { signal: call.signal, onEvent: call.onEvent, last, just, onReady };
   const creating = pendingStages(main, last).findLast(isCreateStage);
-  if (creating && berth.branch && main.details.mounts.some(({ target }) => target === CACHE_FOLDER)) {
+  if (creating && berth.branch && !main.sandbox && main.details.mounts.some(({ target }) => target === CACHE_FOLDER)) {
     const dependencies = new (await import("./branches/dependencies.ts")).Dependencies(berth, main, call);
     await dependencies.take();
     await runHooks(main, { ...how, last: creating, adapt: (command) => dependencies.adapt(command) });
@@ -129,6 +130,15 @@ function noteRuntime({ context, berth }: Job): void {
   if (record && record.runtime !== berth.runtime.name) file.write({ ...record, runtime: berth.runtime.name });
 }
 
+/** Another command may have made a berth of the other kind while this one waited for the lock. */
+async function checkStillSandbox({ context, berth, sandbox }: Job): Promise<void> {
+  if (berth.members.size > 0 && Boolean(sandboxOf(berth)) !== Boolean(sandbox))
+    throw new BerthError("conflict", `${fullName(berth)} was made by another command meanwhile`, {
+      hint: "Try again.",
+    });
+  if (sandbox) await (await import("./sandbox/rights.ts")).checkStopped(context, berth);
+}
+
 /** `attach` is false when a berth is brought up only to run a command in it. */
 export async function up(
   context: Context,
@@ -143,6 +153,7 @@ export async function up(
   const { just, personal, main } = await withBerthLock(context, job.berth, options, async () => {
     try {
       job.berth = await observeAgain(context, job.berth, job.alias);
+      await checkStillSandbox(job);
       if (job.berth.branch && !job.berth.main) noteRuntime(job);
       if (options.sandbox) await (await import("./egress/open.ts")).recordEgress(context, job.berth, options);
       const did = await bringUp(job, held);
@@ -150,6 +161,7 @@ export async function up(
       const main = await openMain(context, job.berth, options, settleChoice(job));
       if (main && job.berth.branch?.checkout.volume)
         await (await import("./branches/volume.ts")).handOver(job.berth, main);
+      if (main?.sandbox && did.just === "created") await (await import("./sandbox/rights.ts")).handOver(main, options);
       if (main && hasFurnishings(did.personal))
         await (await import("./personal/furnish.ts")).furnish(job, main, did.personal);
       return { ...did, main };
@@ -168,7 +180,7 @@ export async function up(
   warnOfPorts(main.session, served, just === "created", options);
   if (served.egress || served.guestFailure)
     (await import("./egress/open.ts")).warnOfEgress(context, job.berth, served, options);
-  if (job.berth.branch && !options.throwaway)
+  if (job.berth.branch && !job.sandbox && !options.throwaway)
     await (await import("./branches/host-hooks.ts")).announce(context, job.berth, options);
   const wanted = options.interop?.lastStage ?? (options.wait === "ready" ? readyStage(main) : "postAttachCommand");
   if (personal?.dotfiles) {

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { BerthError, hasCode, messageOf } from "../errors.ts";
 import { builtFile } from "../installation.ts";
 import type { ContainerDetails, Runtime, RuntimeContext } from "../runtime/runtime.ts";
+import { sandboxIn } from "../sandbox/options.ts";
 import { call } from "./call.ts";
 import type { OpenChannel } from "./guest.ts";
 import { COPY_FOLDER, KIT_FOLDER, launchesOnHost, launchFrom } from "./kit/layout.ts";
@@ -66,7 +67,7 @@ async function whyNot(session: Session, exitCode: Promise<number>, waitMs: numbe
 
 async function attempt(
   { containers }: Runtime,
-  { id, env, workingDir }: ContainerDetails,
+  { id, env, workingDir, labels }: ContainerDetails,
   launch: string[],
   { user, signal, patience = PATIENCE }: GuestOptions,
 ): Promise<Session | Failure> {
@@ -88,7 +89,8 @@ async function attempt(
   signal?.addEventListener("abort", giveUp);
   if (signal?.aborted) giveUp();
   try {
-    const greeting: Greeting = { containerId: id, hidden, cwd: workingDir, launch };
+    const sandbox = sandboxIn(labels);
+    const greeting: Greeting = { containerId: id, hidden, cwd: workingDir, launch, confined: sandbox && !sandbox.sudo };
     await call(session.open, "greet", greeting, integer(PROTOCOL_VERSION, PROTOCOL_VERSION));
     session.watch(async () => (await containers.inspect(id))?.state === "paused");
     return session;

@@ -12,6 +12,8 @@ export interface Greeting {
   cwd?: string;
   /** The command that started the guest. */
   launch: string[];
+  /** Nothing that it starts may gain rights. */
+  confined?: boolean;
 }
 
 /** Variables that change how Node or its loader behave. */

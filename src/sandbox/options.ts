@@ -21,3 +21,33 @@ export interface SandboxOptions {
   /** @internal A volume that outlasts the sandbox, for an agent's login. `target` may start with `~`. */
   loginVolume?: { name: string; target: string };
 }
+
+/** What a sandbox was made with. It holds the names of secrets, never their values. */
+export interface SandboxFacts extends SandboxOptions {
+  /** Absent only if its label cannot be read. It then has no config. */
+  place?: SandboxPlace;
+}
+
+export interface SandboxPlace {
+  /** The files that it works on: its checkout, or the user's own repository. */
+  root: string;
+  /** A copy of the tracked files as they were at first, which it cannot write. Its config is read there. */
+  base: string;
+  /** From either of those to the project's folder. */
+  subfolder: string;
+  /** Paths from `root` that stay read-only. */
+  sealed?: string[];
+}
+
+export const SANDBOX_LABEL = "berth.sandbox";
+
+/** A label that cannot be read still marks a sandbox, and the strictest. */
+export function sandboxIn(labels: Record<string, string>): SandboxFacts | undefined {
+  const text = labels[SANDBOX_LABEL];
+  if (!text) return undefined;
+  try {
+    return { ...JSON.parse(text) };
+  } catch {
+    return {};
+  }
+}

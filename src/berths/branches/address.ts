@@ -25,6 +25,7 @@ function wantedPorts({ main, services, session }: Blueprint): number[] {
 
 /** A config that cannot be read yet gives no port. If it stays so, `up` says why. */
 async function findPort(context: Context, record: BranchRecord, call: CallOptions): Promise<number | undefined> {
+  if (record.branch.sandbox) return undefined;
   const named = readSettings(context, record.folder).get("branch.port");
   if (named || !usesGuest(context)) return named;
   try {

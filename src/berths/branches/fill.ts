@@ -16,6 +16,7 @@ import type { Context } from "../context.ts";
 import { fullName } from "../labels.ts";
 import { nothingYet, type Observed } from "../observe.ts";
 import { berthLock, withBerthLock } from "../records.ts";
+import { copyBase } from "../sandbox/base.ts";
 import { giveAddress } from "./address.ts";
 import { clearCheckout } from "./checkout.ts";
 import { type BranchRecord, recordOf } from "./record.ts";
@@ -93,6 +94,8 @@ export async function fillCheckout(
   if (fill) mkdirSync(root);
   const record = url ? await cloneRemote(context, begun, url, call) : begun;
   const copied = url ? [] : await (fill ? fill(root) : fillFromRepository(context, record, call));
+  const base = record.branch.sandbox?.place?.base;
+  if (base && !fill) copyBase(root, base);
   const whole = { ...(await giveAddress(context, record, copied ?? [], call)), filling: undefined };
   recordOf(context, record).write(whole);
   return whole;

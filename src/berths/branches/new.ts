@@ -3,6 +3,7 @@ import { DEFAULT_NAME, slug } from "../../blueprint/names.ts";
 import { isInside } from "../../blueprint/paths.ts";
 import { BerthError } from "../../errors.ts";
 import type { BerthEvent } from "../../events.ts";
+import type { SandboxOptions } from "../../sandbox/options.ts";
 import { findConfigs, nameForConfig } from "../../sources/devcontainer/discover.ts";
 import { findGitRoot } from "../../sources/repository.ts";
 import type { Request } from "../../sources/source.ts";
@@ -17,6 +18,10 @@ import { nothingYet, type Observed, observeAgain } from "../observe.ts";
 import { choose, flagsOf, selectsAnything } from "../project.ts";
 import { projectName } from "../project-names.ts";
 import { withBerthLock } from "../records.ts";
+import { copyBase, placeFor } from "../sandbox/base.ts";
+import { placeOf } from "../sandbox/config.ts";
+import { sandboxOf } from "../sandbox/facts.ts";
+import { askedOf, checkOptions, notForSandbox } from "../sandbox/options.ts";
 import { usesGuest } from "../switches.ts";
 import { nameProject, up } from "../up.ts";
 import { clearCheckout, removeCheckout } from "./checkout.ts";
@@ -57,7 +62,7 @@ function moved(request: Request, from: string, to: string): Request {
 
 /** What `up` would run in the project's folder. Flags that add to the main berth, such as its ports, stay its own. */
 async function requestOf(context: Context, place: Place, options: NewOptions): Promise<Request> {
-  const berths = place.berths.filter(({ branch }) => !branch);
+  const berths = place.berths.filter((berth) => !berth.branch && !sandboxOf(berth));
   const isOne = berths.length <= 1 || berths.some(({ name }) => name === DEFAULT_NAME || name === place.last);
   const asked = { ...options, name: undefined };
   const { request, reason } = await choose(
@@ -96,6 +101,17 @@ async function originOf(
   return { checkout: { branch, ...base }, filling: { commit, upstream, exists, withChanges } };
 }
 
+/** A sandbox's fork is a sandbox too. */
+function sandboxFor(context: Context, options: NewOptions, original?: Observed): SandboxOptions | undefined {
+  const sandbox = (original && sandboxOf(original)) ?? askedOf(options);
+  if (!sandbox) return undefined;
+  checkOptions(context, options, sandbox);
+  if (options.worktree) throw notForSandbox("a worktree, whose hooks and config are your repository's");
+  if (sandbox.mountWorkspace)
+    throw notForSandbox("both a branch and your own folder", "Use `berth up --sandbox --mount-workspace`.");
+  return sandbox;
+}
+
 /** All that `new` decides before it writes anything. */
 export async function draftRecord(
   context: Context,
@@ -103,6 +119,7 @@ export async function draftRecord(
   provided?: Provided,
 ): Promise<{ record: BranchRecord; place: Place }> {
   const original = provided?.from;
+  const sandbox = sandboxFor(context, options, original);
   const place = await findPlace(
     context,
     original?.folder ?? options.path ?? ".",
@@ -120,7 +137,7 @@ export async function draftRecord(
     ? (original.main?.main.request ?? recordOf(context, original).read()?.request)
     : provided?.request;
   const request = made
-    ? moved(made, original?.branch?.root ?? top, root)
+    ? moved(made, original?.branch?.sandbox?.place?.base ?? original?.branch?.root ?? top, root)
     : moved(await requestOf(context, place, options), top, root);
   const branch = {
     checkout: {
@@ -133,7 +150,8 @@ export async function draftRecord(
     },
     root,
     folder: join(root, relative(top, folder)),
-    onlyTracked: options.onlyTracked ?? original?.branch?.onlyTracked,
+    onlyTracked: sandbox ? true : (options.onlyTracked ?? original?.branch?.onlyTracked),
+    sandbox: sandbox && { ...sandbox, place: placeFor(context, { folder, name }, top, root) },
   };
   const project = place.berths[0]?.project ?? projectName(context, folder);
   return {
@@ -163,7 +181,7 @@ export async function makeBranch(
   let berth = nothingYet(draft, runtime);
   // The daemon starts while git works. If it cannot, its first real call says so.
   if (usesGuest(context)) context.daemon.call("status", null).catch(() => {});
-  await approveHostHooks(context, draft.folder, options);
+  if (!draft.branch.sandbox) await approveHostHooks(context, draft.folder, options);
   const discard = async () => {
     await removeCheckout(context, berth, { onEvent: options.onEvent });
     const [{ kind, repository, branch }, { commit, exists } = {}] = [draft.branch.checkout, draft.filling];
@@ -190,7 +208,8 @@ export async function makeBranch(
     options.onEvent?.(event);
   };
   const { trust, pull, noCache, lockfile, wait, share, signal, throwaway } = options;
-  const how = { trust, pull, noCache, lockfile, wait, share, signal, throwaway, onEvent, making, name: berth.name };
+  const same = { trust, pull, noCache, lockfile, wait, share, signal, throwaway, sandbox: options.sandbox };
+  const how = { ...same, onEvent, making, name: berth.name };
   try {
     return await up(
       context,
@@ -214,5 +233,13 @@ export async function makeBranch(
 
 export async function newBranch(context: Context, options: NewOptions, provided?: Provided): ReturnType<typeof up> {
   const { record } = await draftRecord(context, options, provided);
-  return makeBranch(context, record, options, provided);
+  const [from, to] = [provided?.from, record.branch.sandbox?.place];
+  if (!provided || !from || !to) return makeBranch(context, record, options, provided);
+  // A fork's files are what the original has made of them. Its config is the original's.
+  const { base } = placeOf(context, from, sandboxOf(from) ?? {});
+  const fill = async (root: string) => {
+    copyBase(base, to.base);
+    await provided.fill(root);
+  };
+  return makeBranch(context, record, options, { ...provided, fill });
 }

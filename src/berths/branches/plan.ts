@@ -12,12 +12,14 @@ export async function planNew(context: Context, options: NewOptions): Promise<Up
   const { record, place } = await draftRecord(context, options);
   const { folder, name, branch } = record;
   const [runtime = await context.runtimes.local()] = await context.runtimes.all();
-  const berth = nothingYet({ ...record, branch: { ...branch, root: projectRootOf(record), folder } }, runtime);
+  const root = projectRootOf(record);
+  const sandbox = branch.sandbox?.place && { ...branch.sandbox, place: { ...branch.sandbox.place, root, base: root } };
+  const berth = nothingYet({ ...record, branch: { ...branch, root, folder, sandbox } }, runtime);
   refuseIfTaken(context, berth, place.berths);
   const plan = await planUp(context, { ...options, name }, { ...place, berths: [berth] });
   const { kind, branch: branchName } = branch.checkout;
   const description = `Make a ${kind} on ${branchName}, from ${record.filling?.commit?.slice(0, 12)}, in ${branch.root}`;
-  const hooks = branchHookReaches(context, folder);
+  const hooks = sandbox ? [] : branchHookReaches(context, folder);
   return {
     ...plan,
     steps: [{ action: "checkout", description }, ...plan.steps],

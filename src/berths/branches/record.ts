@@ -3,7 +3,7 @@ import { hashOf } from "../../blueprint/hash.ts";
 import { slug } from "../../blueprint/names.ts";
 import { isInside } from "../../blueprint/paths.ts";
 import type { RuntimeName } from "../../runtime/runtime.ts";
-import type { SandboxOptions } from "../../sandbox/options.ts";
+import type { SandboxFacts } from "../../sandbox/options.ts";
 import type { Request } from "../../sources/source.ts";
 import { StateFile } from "../../store/files.ts";
 import type { Checkout } from "../../workspace/checkout.ts";
@@ -25,7 +25,7 @@ export interface Branch {
   /** It has nothing of the user's but tracked files, and no cache that other berths write. */
   onlyTracked?: boolean;
   /** Present if it is a sandbox, so that it stays one while it has no container. */
-  sandbox?: SandboxOptions;
+  sandbox?: SandboxFacts;
 }
 
 /** How to fill a checkout again, should that be cut off. */
@@ -63,7 +63,7 @@ function shelfOf(context: Context, folder: string): string {
   return join(branchesFolder(context), `${slug(basename(folder), "project")}-${hashOf(folder, 10)}`);
 }
 
-/** Holds the checkout and nothing else. No container gets this folder, so none can put a link in the checkout's place. */
+/** Holds the checkout, and a sandbox's base. No container gets this folder, so none can put a link in the checkout's place. */
 export function holderOf(context: Context, { folder, name }: Which): string {
   return join(context.host.realPath(shelfOf(context, folder)), name);
 }

@@ -1,6 +1,7 @@
 import { BerthError } from "../../errors.ts";
 import type { CallOptions } from "../../events.ts";
 import type { ContainerDetails, Runtime } from "../../runtime/runtime.ts";
+import { sandboxIn } from "../../sandbox/options.ts";
 import { readDocument } from "../../sources/devcontainer/document.ts";
 import { CONFIG_LABEL, FOLDER_LABEL } from "../../sources/devcontainer/identity.ts";
 import { devcontainerSource } from "../../sources/devcontainer/source.ts";
@@ -73,6 +74,11 @@ export function openContainer(
   const { host } = context;
   const { details } = found;
   const { runtime } = found.berth;
+  if (sandboxIn(details.labels)) {
+    throw new BerthError("unsupported", `${details.name} is a sandbox, which the devcontainer commands do not enter`, {
+      hint: "Use `berth exec`.",
+    });
+  }
   const file = configToRead(context, target);
   const document = file ? readDocument(file, host) : Value.from({}, BY_DEFAULT);
   const facts = factsOf(target, found, details, document);

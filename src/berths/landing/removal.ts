@@ -8,9 +8,11 @@ import { Repository } from "../../workspace/git/repository.ts";
 import type { Snapshot } from "../../workspace/git/snapshot.ts";
 import type { PlannedStep } from "../api.ts";
 import { checkoutOf, removeCheckout } from "../branches/checkout.ts";
+import { holderOf } from "../branches/record.ts";
 import type { Context } from "../context.ts";
 import { fullName } from "../labels.ts";
 import type { Observed } from "../observe.ts";
+import { sandboxOf } from "../sandbox/facts.ts";
 import type { Unlanded } from "./api.ts";
 import { takeReferred } from "./referred.ts";
 import { landingFolder, namespaceOf } from "./remote.ts";
@@ -110,6 +112,9 @@ export async function removeWork(
   options: CallOptions & { dryRun?: boolean },
 ): Promise<PlannedStep[]> {
   const checkout = checkoutOf(context, berth);
+  // All that a sandbox in the user's own folder has here is the copy of its config.
+  if (!checkout && sandboxOf(berth) && !options.dryRun)
+    rmSync(holderOf(context, berth), { recursive: true, force: true });
   if (!checkout) return [];
   const { repository: folder, branch, volume } = checkout;
   const ledger =

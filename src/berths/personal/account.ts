@@ -12,6 +12,10 @@ import type { Job } from "../job.ts";
 /** The id of the metadata entry that names the user whom Berth has added. */
 const HOST_USER = "berth/host-user";
 
+/** The entry of the user whom a sandbox gets if its image has only root. */
+export const SANDBOX_USER = { id: "berth/sandbox-user", remoteUser: "sandbox" };
+const USUAL_IDS = { uid: 1000, gid: 1000 };
+
 export const isRoot = (user: string): boolean => user === "root" || user === "0";
 
 /** The user that commands run as, without any `:group`. */
@@ -57,6 +61,7 @@ export async function hostUserEntry(job: Job, blueprint: Blueprint, survey: Surv
 
 /** This comes before the Features, which set things up for the remote user. */
 export function addUserLayer({ ids }: Context, { metadata }: Blueprint, user: string): Layer[] {
+  if (metadata.includes(SANDBOX_USER)) return [{ kind: "add-user", user, ...(ids?.uid ? ids : USUAL_IDS) }];
   return ids && metadata.some(isHostUserEntry) ? [{ kind: "add-user", user, ...ids }] : [];
 }
 

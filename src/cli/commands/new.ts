@@ -3,6 +3,7 @@ import type { NewOptions } from "../../berths/api.ts";
 import { finishInBackground } from "../background.ts";
 import { DRY_RUN_FLAG, JSON_FLAG } from "../flags.ts";
 import type { Invocation } from "../invocation.ts";
+import { declareSandboxFlags } from "../sandbox-flags.ts";
 import { declareMakingFlags, reportPlan, reportUp, type UpFlags, upOptions } from "./up.ts";
 
 interface Flags extends UpFlags {
@@ -19,7 +20,7 @@ export function declare(command: Command): void {
     .option("--with-changes", "bring your uncommitted work along")
     .option("--worktree", "a git worktree in place of a private clone, for trusted work")
     .option("-m, --note <text>", "what the branch is for, as `berth status` will show");
-  declareMakingFlags(command, false)
+  declareSandboxFlags(declareMakingFlags(command, false))
     .option("--wait", "wait for every hook, also those after the config's waitFor")
     .option(...DRY_RUN_FLAG)
     .option(...JSON_FLAG);

@@ -98,6 +98,14 @@ export async function run(flags: Flags, invocation: Invocation): Promise<undefin
   checkBehavior(behavior, editor, upFlags);
   if (!editor.path && !dryRun) throw notInstalled(editor);
 
+  if (subject.isSandbox) {
+    invocation.call.onEvent({
+      type: "warning",
+      message: "This is a sandbox, and an editor trusts what it opens: code in there can run commands on your host",
+      hint: "To review its work safely, use `berth diff` or `berth shell`.",
+    });
+  }
+
   let arrival: Arrival | undefined;
   if (behavior !== "force-classic") {
     checkArguments(editor, args);

@@ -4,11 +4,12 @@ import { type AttachFlags, attach, declareAttachFlags, spawnOptions } from "../a
 import { checkJson, startFolder } from "../enter.ts";
 import { JSON_FLAG } from "../flags.ts";
 import type { Invocation } from "../invocation.ts";
+import { declareSandboxFlags } from "../sandbox-flags.ts";
 import { showNewPlan } from "./new.ts";
 import { declareUpFlags, showPlan, type UpFlags, upOptions } from "./up.ts";
 
 export function declare(command: Command): void {
-  declareAttachFlags(declareUpFlags(command))
+  declareAttachFlags(declareSandboxFlags(declareUpFlags(command)))
     .option("--clone", "work in a private clone, whose commits are saved to a branch")
     .option(...JSON_FLAG)
     .usage("[options] [path] -- <command...>");
@@ -29,6 +30,6 @@ export async function run(
     const how = spawnOptions({ ...flags, workdir: flags.workdir ?? startFolder(berth, invocation) });
     return await attach(await berth.spawn(command, how), how, invocation);
   } finally {
-    await berth.remove({ volumes: true, onEvent: onClone ? invocation.call.onEvent : undefined });
+    await berth.remove({ volumes: true, onEvent: onClone || options.sandbox ? invocation.call.onEvent : undefined });
   }
 }

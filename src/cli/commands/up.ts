@@ -18,9 +18,10 @@ import {
 } from "../flags.ts";
 import type { Invocation } from "../invocation.ts";
 import { forwardLine, reachLines, stepLines, summary } from "../output/berths.ts";
+import { declareSandboxFlags, type SandboxFlags, sandboxOptions } from "../sandbox-flags.ts";
 import { noteRecent } from "../ui/note-recent.ts";
 
-export interface UpFlags extends ProjectFlags, ImageFlags, Partial<Sharing> {
+export interface UpFlags extends ProjectFlags, ImageFlags, SandboxFlags, Partial<Sharing> {
   fresh?: boolean;
   reset?: boolean;
   yes?: boolean;
@@ -57,7 +58,10 @@ export function declareUpFlags(command: Command): Command {
 export function upOptions(flags: UpFlags, invocation: Invocation): UpOptions {
   const { fresh, reset, sshAgent, gitIdentity, gitCredentials, terminfo, browser } = flags;
   const share = { sshAgent, gitIdentity, gitCredentials, terminfo, browser };
-  return { ...projectOptions(flags, invocation), ...imageOptions(flags, invocation), fresh, reset, share };
+  const sandbox = sandboxOptions(flags);
+  // In a sandbox --sudo is the sandbox's own, and no part of a personal layer.
+  const project = projectOptions(sandbox ? { ...flags, sudo: undefined } : flags, invocation);
+  return { ...project, ...imageOptions(flags, invocation), fresh, reset, share, sandbox };
 }
 
 export async function showPlan(options: UpOptions, invocation: Invocation): Promise<undefined> {
@@ -71,7 +75,7 @@ export function reportPlan(plan: UpPlan, invocation: Invocation): undefined {
 }
 
 export function declare(command: Command): void {
-  declareUpFlags(command)
+  declareSandboxFlags(declareUpFlags(command))
     .option("--wait", "wait for every hook, also those after the config's waitFor")
     .option(...JSON_FLAG);
 }

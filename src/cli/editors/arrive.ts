@@ -6,6 +6,7 @@ import { fullName } from "../../berths/labels.ts";
 import { berthNamed, findPlaceOrBerth, isPath } from "../../berths/locate.ts";
 import type { Observed } from "../../berths/observe.ts";
 import { selectsAnything, sourceOf } from "../../berths/project.ts";
+import { sandboxOf } from "../../berths/sandbox/facts.ts";
 import { isInside } from "../../blueprint/paths.ts";
 import { BerthError } from "../../errors.ts";
 import { finishInBackground } from "../background.ts";
@@ -21,6 +22,7 @@ export interface Subject {
   folder: string;
   /** It is a branch whose files are in a volume. What the host has is only a copy. */
   inVolume: boolean;
+  isSandbox: boolean;
   /** If the word was a berth's name. */
   berth?: Observed;
 }
@@ -36,7 +38,8 @@ export interface Arrival {
 function subjectIn(project: string, berth: Observed | undefined, named?: string): Subject {
   const top = berth?.branch?.folder ?? project;
   const folder = named && isInside(top, named) ? named : top;
-  return { project, top, folder, inVolume: Boolean(berth?.branch?.checkout.volume) };
+  const isSandbox = Boolean(berth && sandboxOf(berth));
+  return { project, top, folder, inVolume: Boolean(berth?.branch?.checkout.volume), isSandbox };
 }
 
 /** A folder comes before a berth of the same name, unless that is a branch. */

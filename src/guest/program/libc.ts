@@ -15,6 +15,8 @@ const F_SETPIPE_SZ = 1031;
 const TIOCSWINSZ = 0x5414;
 const RLIMIT_NOFILE = 7;
 const WNOHANG = 1;
+const PR_SET_DUMPABLE = 4;
+const PR_SET_NO_NEW_PRIVS = 38;
 const SPAWN_FLAGS = { defaultSignals: 0x04, signalMask: 0x08, newSession: 0x80 };
 const SIGNAL_SET_BYTES = 128;
 /** More than any libc's `posix_spawnattr_t` or `posix_spawn_file_actions_t`. */
@@ -74,6 +76,16 @@ export function requireLibc(): void {
   } catch (cause) {
     throw new BerthError("unsupported", `it cannot call libc: ${(cause as Error).message}`, { cause });
   }
+}
+
+/**
+ * Nothing that this thread starts can gain rights. The other threads could, so no process of the same user may trace
+ * this one any more, or open its memory and its streams.
+ */
+export function giveUpNewRights(): void {
+  const prctl = "int prctl(int, unsigned long, unsigned long, unsigned long, unsigned long)";
+  checked(prctl, PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0);
+  checked(prctl, PR_SET_DUMPABLE, 0, 0, 0, 0);
 }
 
 export function makePipe(): { read: number; write: number } {

@@ -9,7 +9,7 @@ import { attach, listDetached, startDetached } from "./detached.ts";
 import { exec } from "./exec.ts";
 import { FILE_OPERATIONS } from "./files.ts";
 import { facts, serveHelpers } from "./helpers.ts";
-import { requireLibc, widenPipe } from "./libc.ts";
+import { giveUpNewRights, requireLibc, widenPipe } from "./libc.ts";
 import { tidyWhenQuiet } from "./memory.ts";
 import { type Operations, perform } from "./operation.ts";
 import { watchPorts } from "./ports.ts";
@@ -66,7 +66,9 @@ export function serve(): void {
     greet(greeting: Greeting) {
       requireLibc();
       requireRoom();
-      operations = operationsIn(readSetting(greeting));
+      const setting = readSetting(greeting);
+      if (greeting.confined) giveUpNewRights();
+      operations = operationsIn(setting);
       process.chdir("/");
       tidyWhenQuiet();
       for (const descriptor of [0, 1]) widenPipe(descriptor, 1 << 20);

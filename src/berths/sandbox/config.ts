@@ -1,0 +1,65 @@
+import { dirname, join, relative } from "node:path";
+import { isInside } from "../../blueprint/paths.ts";
+import { BerthError } from "../../errors.ts";
+import { narrowHost } from "../../sandbox/narrowed-host.ts";
+import type { SandboxFacts, SandboxPlace } from "../../sandbox/options.ts";
+import type { Draft } from "../../sources/draft.ts";
+import { openSource } from "../../sources/open.ts";
+import type { Request, Source } from "../../sources/source.ts";
+import { type BranchBerth, projectRootOf } from "../branches/names.ts";
+import { standInFor } from "../branches/stand-in.ts";
+import type { Context } from "../context.ts";
+import { fullName, type Identity } from "../labels.ts";
+
+// A sandbox can write the files that it works on, so its config is never read from those.
+
+export interface SandboxSource extends Source {
+  /** What its config may read. */
+  folders: string[];
+  withheld: ReadonlySet<string>;
+}
+
+export function placeOf({ host }: Context, berth: Identity, { place }: SandboxFacts): SandboxPlace {
+  if (place && host.kind(place.base) === "folder") return place;
+  throw new BerthError("state_invalid", `The copy of the config that ${fullName(berth)} was made from is gone`, {
+    hint: "A sandbox never reads its config from its own files. Land its work, remove it, and make it anew.",
+  });
+}
+
+/** The sandbox as a branch whose checkout is its base. */
+export function atBase(context: Context, berth: Identity, sandbox: SandboxFacts): BranchBerth {
+  const { base, subfolder } = placeOf(context, berth, sandbox);
+  const { id, name, project, folder } = berth;
+  const checkout = { kind: "clone", branch: name } as const;
+  return { id, name, project, folder, branch: { checkout, root: base, folder: join(base, subfolder), sandbox } };
+}
+
+/** A config in the project or in the checkout means its counterpart in the base. There is no personal layer. */
+export function requestAtBase(berth: BranchBerth, request: Request): Request {
+  const { root: base, sandbox } = berth.branch;
+  const move = (path: string) => {
+    const from = [base, sandbox?.place?.root ?? base, projectRootOf(berth)].find((top) => isInside(top, path));
+    return from ? join(base, relative(from, path)) : path;
+  };
+  const { config, dockerfile, template } = request.selection;
+  const selection = {
+    ...request.selection,
+    config: config && move(config),
+    dockerfile: dockerfile && move(dockerfile),
+    template: template && (template.startsWith("/") ? move(template) : template),
+  };
+  return { ...request, selection, personal: false };
+}
+
+/** `berth` is from `atBase`. */
+export function openAtBase(context: Context, berth: BranchBerth, request: Request, draft?: Draft): SandboxSource {
+  const { root: base, folder } = berth.branch;
+  const configFile = draft?.configFile ?? request.selection.config;
+  const isKept = configFile && !isInside(base, configFile);
+  const kept = isKept ? [dirname(configFile), draft?.supplement?.folder ?? []].flat() : [];
+  const isNarrow = (one: string) => ![context.host.home, base, berth.folder].some((inner) => isInside(one, inner));
+  const folders = [base, ...kept.map(context.host.realPath).filter(isNarrow)];
+  const host = narrowHost(context.host, [...folders, ...(isKept ? [configFile] : [])], request.additions?.env);
+  const source = openSource(folder, berth.name, request, host, draft, undefined, standInFor(context, berth));
+  return Object.assign(source, { folders, withheld: host.withheld });
+}

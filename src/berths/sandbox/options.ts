@@ -1,0 +1,54 @@
+import { BerthError } from "../../errors.ts";
+import type { SandboxOptions } from "../../sandbox/options.ts";
+import { refusal } from "../../sandbox/refusal.ts";
+import type { Source } from "../../sources/source.ts";
+import type { UpOptions } from "../api.ts";
+import type { Context } from "../context.ts";
+import { fullName } from "../labels.ts";
+import type { Observed } from "../observe.ts";
+import { GUEST_IS_OFF, usesGuest } from "../switches.ts";
+import { sandboxOf } from "./facts.ts";
+
+export function askedOf({ sandbox }: Pick<UpOptions, "sandbox">): SandboxOptions | undefined {
+  return sandbox === true ? {} : sandbox || undefined;
+}
+
+export function notForSandbox(what: string, hint = "Leave it out."): BerthError {
+  return new BerthError("usage", `A sandbox cannot have ${what}`, { hint });
+}
+
+/** Refuses the options that would give a sandbox something of the user's. */
+export function checkOptions(context: Context, options: UpOptions, { secrets = [] }: SandboxOptions): void {
+  const { personal, share = {}, interop, env = [], lockfile } = options;
+  if (!usesGuest(context))
+    throw new BerthError("unsupported", `A sandbox needs the guest. ${GUEST_IS_OFF}`, { hint: "Turn it on again." });
+  if (interop) throw notForSandbox("the devcontainer commands", "Use Berth's own.");
+  if (personal) throw notForSandbox("a personal layer", "Leave out the flags that add to it.");
+  if (lockfile === "write") throw notForSandbox("its lockfile written");
+  const [shared] = Object.entries(share).find(([, isOn]) => isOn) ?? [];
+  if (shared) throw notForSandbox(`your ${shared} shared with it`);
+  const passed = Array.isArray(env) ? env.map((text) => text.split("=")[0]) : Object.keys(env);
+  const exposed = passed.find((name) => secrets.some((secret) => secret.startsWith(`${name}@`)));
+  if (exposed) throw notForSandbox(`${exposed} both as a secret and as a variable`, "Leave out the variable.");
+}
+
+const FOR_LIFE = ["sudo", "mountWorkspace", "readOnly", "ociRuntime"] as const;
+
+/** A berth that exists neither becomes a sandbox nor stops being one. */
+export function checkJob(context: Context, berth: Observed | undefined, options: UpOptions): void {
+  if (!berth) throw new BerthError("usage", "This makes no sandbox", { hint: "Use `berth up --sandbox`." });
+  const [made, asked, name] = [sandboxOf(berth), askedOf(options), fullName(berth)];
+  const hint = `Choose another name, or remove it with \`berth rm ${name}\`.`;
+  if (!made && asked) throw new BerthError("conflict", `${name} is a trusted berth, not a sandbox`, { hint });
+  if (made && options.sandbox === false) throw new BerthError("conflict", `${name} is a sandbox for life`, { hint });
+  const changed = FOR_LIFE.find(
+    (key) => asked?.[key] !== undefined && (asked[key] || false) !== (made?.[key] || false),
+  );
+  if (changed) throw new BerthError("conflict", `The sandbox ${name} was made with another "${changed}"`, { hint });
+  checkOptions(context, options, { secrets: [...(made?.secrets ?? []), ...(asked?.secrets ?? [])] });
+}
+
+export function checkSource({ hostHooks }: Source): void {
+  if (hostHooks.length > 0)
+    throw refusal(hostHooks.map(({ origin }) => ({ what: "runs initializeCommand on the host", origin })));
+}

@@ -1,0 +1,25 @@
+import type { ContainerSettings } from "../../blueprint/container.ts";
+import type { Traced } from "../../blueprint/layers.ts";
+import type { Origin } from "../../errors.ts";
+import type { Machine, RuntimeName } from "../../runtime/runtime.ts";
+import type { Host } from "../../sources/host.ts";
+import type { SandboxOptions, SandboxPlace } from "../options.ts";
+
+/** All that the policy knows beside the Blueprint. */
+export interface Terms {
+  options: SandboxOptions;
+  place: SandboxPlace;
+  /** What counts as the project: the base, and a config's own folder if the user keeps it elsewhere. */
+  folders: string[];
+  host: Pick<Host, "realPath" | "kind">;
+  runtime: RuntimeName;
+  machine: Pick<Machine, "cpus" | "memory">;
+  /** Whether the main service's hooks may use sudo. */
+  setsUpWithSudo: boolean;
+}
+
+export type Container = Traced<ContainerSettings>;
+
+export const BY_POLICY: Origin = { kind: "default", name: "the sandbox" };
+
+export const isFlag = (origin: Origin | undefined): boolean => origin?.kind === "flag";
