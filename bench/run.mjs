@@ -6,6 +6,7 @@ import { connect } from "../dist/lib/index.js";
 import { branches } from "./branches.mjs";
 import { memoryOf, memoryRow, race, ratioRow, run } from "./measure.mjs";
 import { BERTH, COMPOSE, cleanUp, env, FEATURES, IMAGE, PLAIN, project, root } from "./projects.mjs";
+import { sandbox } from "./sandbox.mjs";
 
 const REFERENCE = "devcontainer";
 
@@ -125,6 +126,7 @@ const PARTS = {
   features: () => newContainers("`up`, new container, three Features built", FEATURES, 7),
   compose: () => newContainers("`up`, three Compose services", COMPOSE, 7),
   branches,
+  sandbox,
   streams,
   memory: atRest,
 };

@@ -7,6 +7,19 @@ import { StateFile } from "../store/files.ts";
 /** Where the proxy listens, inside each service of a sandbox. */
 export const PROXY_ADDRESS = { host: "127.0.0.1", port: 3128 };
 
+/** Each of these names a file that takes the place of the system's root certificates. */
+export const BUNDLE_VARIABLES = [
+  "SSL_CERT_FILE",
+  "CURL_CA_BUNDLE",
+  "GIT_SSL_CAINFO",
+  "REQUESTS_CA_BUNDLE",
+  "PIP_CERT",
+  "CARGO_HTTP_CAINFO",
+  "AWS_CA_BUNDLE",
+];
+/** Each of these adds to them. */
+export const EXTRA_VARIABLES = ["NODE_EXTRA_CA_CERTS", "DENO_CERT"];
+
 /** What the user has allowed a sandbox. It holds no secret's value. */
 export interface EgressRules {
   allow: string[];

@@ -32,6 +32,8 @@ export async function launchIn(
   profile: AgentProfile,
   launch: Omit<Launch, "arch">,
 ): Promise<Started> {
+  // The last check before permission prompts go: it fails for a berth that is no sandbox.
+  await berth.egress.status();
   const runtime = (await context.runtimes.all()).find(({ name }) => name === berth.runtime);
   const [arch, { home }] = await Promise.all([archOf(runtime ?? (await context.runtimes.local())), berth.enter()]);
   const env = Object.entries(profile.env).map(([name, value]) => [name, value.replace(/^~(?=\/)/, () => home)]);

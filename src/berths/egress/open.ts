@@ -12,16 +12,11 @@ import { changed, recordChange, rulesOf } from "./rules.ts";
 
 // The part of `up` and `new` that concerns a sandbox's way out.
 
-type Asked = Pick<UpOptions, "sandbox" | "env" | "signal" | "onEvent">;
+type Asked = Pick<UpOptions, "sandbox" | "signal" | "onEvent">;
 
-function changeFor({ sandbox, env = [], signal, onEvent }: Asked): EgressChange {
+function changeFor({ sandbox, signal, onEvent }: Asked): EgressChange {
   const { allow = [], presets = [], secrets = [] }: SandboxOptions = typeof sandbox === "object" ? sandbox : {};
-  const passed = Array.isArray(env) ? env.map((one) => one.replace(/=.*/s, "")) : Object.keys(env);
-  const exposed = passed.find((name) => secrets.some((secret) => secret.startsWith(`${name}@`)));
-  if (!exposed) return { allow: [...presets, ...allow], secrets, signal, onEvent };
-  throw new BerthError("usage", `${exposed} is a secret, and --env would put it into the sandbox`, {
-    hint: `Leave out --env ${exposed}. The variable is there all the same, with a placeholder.`,
-  });
+  return { allow: [...presets, ...allow], secrets, signal, onEvent };
 }
 
 /** Throws what `recordEgress` would, before anything is made. */

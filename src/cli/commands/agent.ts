@@ -92,7 +92,7 @@ async function requestOf(flags: Flags, invocation: Invocation): Promise<AgentReq
   const { from, withChanges, note, attempts } = flags;
   const given = command.options.filter((one) => command.getOptionValueSource(one.attributeName()) === "cli");
   return {
-    ...upOptions(flags, invocation),
+    ...upOptions({ ...flags, sandbox: true }, invocation),
     ...{ agent, path, from, withChanges, note, attempts, mustExist: flags.continue },
     profile: await loadProfile(context, agent),
     sandbox: sandboxOptions(flags, true) ?? {},

@@ -1,5 +1,6 @@
 import { posix } from "node:path";
 import { rootCertificates } from "node:tls";
+import { BUNDLE_VARIABLES, EXTRA_VARIABLES } from "../../daemon/egress.ts";
 import type { Guest } from "../../guest/guest.ts";
 
 /** Where Debian and Alpine, Fedora, SUSE and others keep their roots. */
@@ -9,18 +10,6 @@ const SYSTEM_BUNDLES = [
   "/etc/ssl/ca-bundle.pem",
   "/etc/ssl/cert.pem",
 ];
-/** Each of these takes the place of the system's roots. */
-const BUNDLE_VARIABLES = [
-  "SSL_CERT_FILE",
-  "CURL_CA_BUNDLE",
-  "GIT_SSL_CAINFO",
-  "REQUESTS_CA_BUNDLE",
-  "PIP_CERT",
-  "CARGO_HTTP_CAINFO",
-  "AWS_CA_BUNDLE",
-];
-/** Each of these adds to them. */
-const EXTRA_VARIABLES = ["NODE_EXTRA_CA_CERTS", "DENO_CERT"];
 const MAX_BUNDLE_BYTES = 2 * 1024 * 1024;
 
 async function read({ files }: Guest, path: string): Promise<string> {
