@@ -193,3 +193,10 @@ test("a clone of tracked files alone has no stash, no other branch, no env file 
   expect(git("cat-file", "--batch-all-objects", "--batch-check")).not.toContain(hidden);
   expect(git("remote", "get-url", "origin")).toBe("https://forge.example.test/app.git");
 });
+
+test("a config that does not mount the checkout gets a warning, and no other does", async () => {
+  const app = newAuthor().repository({ config: { image: BUSYBOX } });
+  expect((await app.ok("new", "seen")).stderr).not.toContain("warning");
+  app.commit({ config: { image: BUSYBOX, workspaceMount: "type=volume,target=/w", workspaceFolder: "/w" } });
+  expect((await app.ok("new", "unseen")).stderr).toContain("does not mount the checkout");
+});

@@ -1,8 +1,9 @@
 import { basename, join, relative } from "node:path";
+import type { Mount } from "../../blueprint/container.ts";
 import { DEFAULT_NAME, slug } from "../../blueprint/names.ts";
 import { isInside } from "../../blueprint/paths.ts";
 import { BerthError } from "../../errors.ts";
-import type { BerthEvent } from "../../events.ts";
+import type { BerthEvent, CallOptions } from "../../events.ts";
 import type { SandboxOptions } from "../../sandbox/options.ts";
 import { findConfigs, nameForConfig } from "../../sources/devcontainer/discover.ts";
 import { findGitRoot } from "../../sources/repository.ts";
@@ -170,6 +171,17 @@ export function refuseIfTaken(context: Context, berth: Observed, others: Observe
   });
 }
 
+function warnIfUnmounted({ berth, main }: Awaited<ReturnType<typeof up>>, { onEvent }: CallOptions): void {
+  const { folder } = berth.branch?.checkout ?? {};
+  const isShown = ({ source }: Mount) => folder && source && (isInside(source, folder) || isInside(folder, source));
+  if (!folder || main.details.mounts.some(isShown)) return;
+  onEvent?.({
+    type: "warning",
+    message: "The config does not mount the checkout, so `diff`, `land` and `rm` do not see the work in this berth",
+    hint: 'Mount the project\'s folder, with "workspaceMount" or the Compose file.',
+  });
+}
+
 /** Records, fills and starts a branch. If that fails before anything has run in the checkout, nothing is left. */
 export async function makeBranch(
   context: Context,
@@ -211,12 +223,10 @@ export async function makeBranch(
   const same = { trust, pull, noCache, lockfile, wait, share, signal, throwaway, sandbox: options.sandbox };
   const how = { ...same, onEvent, making, name: berth.name };
   try {
-    return await up(
-      context,
-      { ...choice, ...how },
-      { folder: berth.folder, alias: berth.folder, berths: [berth] },
-      !throwaway,
-    );
+    const place = { folder: berth.folder, alias: berth.folder, berths: [berth] };
+    const arrived = await up(context, { ...choice, ...how }, place, !throwaway);
+    warnIfUnmounted(arrived, options);
+    return arrived;
   } catch (error) {
     await withBerthLock(context, berth, {}, async () => {
       if (!hasStarted && (await observeAgain(context, berth)).members.size === 0) return discard();
