@@ -161,7 +161,11 @@ export async function up(
       const main = await openMain(context, job.berth, options, settleChoice(job));
       if (main && job.berth.branch?.checkout.volume)
         await (await import("./branches/volume.ts")).handOver(job.berth, main);
-      if (main?.sandbox && did.just === "created") await (await import("./sandbox/rights.ts")).handOver(main, options);
+      if (main?.sandbox && did.just === "created")
+        await Promise.all([
+          import("./sandbox/rights.ts").then(({ handOver }) => handOver(main, options)),
+          import("./egress/sudo.ts").then(({ keepProxyUnderSudo }) => keepProxyUnderSudo(main, options)),
+        ]);
       if (main && hasFurnishings(did.personal))
         await (await import("./personal/furnish.ts")).furnish(job, main, did.personal);
       return { ...did, main };
