@@ -154,6 +154,10 @@ export interface NewOptions extends Omit<UpOptions, "fresh" | "replace" | "reset
   onlyTracked?: boolean;
 }
 
+export interface CreateOptions
+  extends CallOptions,
+    Pick<UpOptions, "image" | "env" | "memory" | "cpus" | "mounts" | "ports" | "pull" | "sandbox"> {}
+
 export interface ForkOptions extends CallOptions, Pick<NewOptions, "name" | "note" | "trust" | "wait"> {
   /** By default the berth as it is now. */
   checkpoint?: string;
@@ -229,6 +233,8 @@ export interface BerthInfo {
   createdAt: string;
   /** Absent for a berth that works in the project's own folder. */
   checkout?: Checkout;
+  /** Absent for a trusted berth. */
+  sandbox?: true;
 }
 
 /** Where the work stands is absent for a berth without a checkout, and where it cannot be told. */
@@ -415,6 +421,8 @@ export interface Client extends AsyncDisposable {
   up(options?: UpOptions): Promise<Berth>;
   /** Makes a berth on a branch, with a checkout, services, volumes and an address of its own. */
   new: (options: NewOptions) => Promise<Berth>;
+  /** A berth without a project, whose workspace is empty. Removing it or disposing of it deletes all that is in it. */
+  create(options: CreateOptions): Promise<Berth>;
   /** What `up` would do. Changes nothing. */
   plan(options?: UpOptions): Promise<UpPlan>;
   /** A berth by name or path, in whatever state. Fails with `not_found`. */

@@ -108,6 +108,7 @@ export function clientFor(context: Context): Client {
   return {
     up: (options = {}) => guarded(options, () => up(context, options)),
     new: (options) => guarded(options, () => newBranch(context, options)),
+    create: (options) => guarded(options, async () => (await import("./create.ts")).create(context, options)),
     plan: (options = {}) => guarded(options, () => plan(context, options)),
     get: (berth) => get(context, berth),
     open: (berth, options = {}) => guarded(options, () => open(context, berth, options)),

@@ -3,6 +3,7 @@ import { fullName } from "./labels.ts";
 import type { MainContainer } from "./main-container.ts";
 import type { Observed } from "./observe.ts";
 import { stackNameOf } from "./project.ts";
+import { sandboxOf } from "./sandbox/facts.ts";
 
 /** Without `main`, the user and the folder are those that the berth was made with. */
 export function infoOf(berth: Observed, main?: MainContainer): BerthInfo {
@@ -32,5 +33,6 @@ export function infoOf(berth: Observed, main?: MainContainer): BerthInfo {
     adopted: berth.main?.foreign ?? false,
     createdAt: new Date((container ?? members[0]?.container)?.createdMs ?? 0).toISOString(),
     checkout: berth.branch?.checkout,
+    sandbox: sandboxOf(berth) && true,
   };
 }

@@ -1,4 +1,4 @@
-import { join, resolve } from "node:path";
+import { join, relative, resolve } from "node:path";
 import { DEFAULT_NAME } from "../blueprint/names.ts";
 import { isInside } from "../blueprint/paths.ts";
 import { didYouMean } from "../blueprint/suggest.ts";
@@ -59,8 +59,15 @@ export function projectFolder(context: Context, path: string, exact = false): st
 
 /** A sandbox's checkout must not pass for a project of its own, even if its record is lost. */
 async function sandboxAround(context: Context, path: string): Promise<Observed | undefined> {
-  if (!isInside(context.host.realPath(branchesFolder(context)), path)) return undefined;
-  return (await observeAll(context)).find(({ branch }) => branch?.sandbox && isInside(branch.root, path));
+  const { host } = context;
+  const all = host.realPath(branchesFolder(context));
+  if (!isInside(all, path)) return undefined;
+  const found = (await observeAll(context)).find(({ branch }) => branch?.sandbox && isInside(branch.root, path));
+  const root = join(all, ...relative(all, path).split("/").slice(0, 3));
+  if (found || !host.kind(`${root}.base`)) return found;
+  throw new BerthError("state_invalid", `${root} is the checkout of a sandbox that is gone`, {
+    hint: "Copy out the files that you want, and delete it.",
+  });
 }
 
 /** As `projectFolder`, but a folder that has a berth is a project too. */

@@ -2,7 +2,7 @@ import { cpSync } from "node:fs";
 import { resolve } from "node:path";
 import { expect, test } from "vitest";
 import { newAuthor } from "../branches/new-support.ts";
-import { BUSYBOX, DEBIAN, podman } from "../support/engines.ts";
+import { BUSYBOX, DEBIAN, docker20, podman } from "../support/engines.ts";
 import { eventually } from "../support/project.ts";
 import { hostServer, NO_RIGHTS, RIGHTS } from "./policy-support.ts";
 
@@ -42,4 +42,14 @@ const pair = () => ({
 test("Podman, whose networks always reach the host, refuses a stack", async () => {
   const app = newAuthor({ engine: podman }).repository(pair());
   expect((await app.berth(["up", "--sandbox"])).stderr).toContain("podman cannot keep their network from the host");
+});
+
+test("on an engine that passes DNS queries on, they come back into the container", async () => {
+  const app = newAuthor({ engine: docker20 }).repository(pair());
+  await app.ok("up", "--sandbox");
+  // Nothing listens on the container's port 53, so its count of datagrams for closed ports shows the arrivals.
+  const arrivals = "awk '/^Udp: [0-9]/ { print $3 }' /proc/net/snmp";
+  expect(await app.in("sandbox", `nslookup -type=a side >/dev/null && ${arrivals}`)).toBe("0");
+  const after = await app.in("sandbox", `timeout 3 nslookup -type=a name.test >/dev/null 2>&1; ${arrivals}`);
+  expect(Number(after)).toBeGreaterThan(0);
 });

@@ -1,9 +1,11 @@
+import { execFileSync } from "node:child_process";
 import { existsSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { pathToFileURL } from "node:url";
+import { expect, onTestFinished, test } from "vitest";
 import { newAuthor } from "../branches/new-support.ts";
-import { BUSYBOX, docker26, podman } from "../support/engines.ts";
-import { addUser, localFeature } from "../support/project.ts";
+import { BUSYBOX, DEBIAN, docker26, docker26As, podman } from "../support/engines.ts";
+import { addUser, CLI, eventually, localFeature } from "../support/project.ts";
 import { hostServer, INTERFACES, NO_RIGHTS, RIGHTS } from "./policy-support.ts";
 
 const inspect = async (user, id) => JSON.parse(await user.docker("inspect", id))[0];
@@ -19,7 +21,13 @@ test.each([docker26, podman])("$name: no rights, no network, and only tracked fi
   const up = await app.ok("up", "--sandbox", "--json");
   const berth = JSON.parse(up.stdout);
   expect(up.stderr).toContain("does without the capability SYS_PTRACE");
-  expect(berth).toMatchObject({ name: "sandbox.app", remoteUser: "sandbox", forwards: [], mountsHostFolder: true });
+  expect(berth).toMatchObject({
+    name: "sandbox.app",
+    remoteUser: "sandbox",
+    sandbox: true,
+    forwards: [],
+    mountsHostFolder: true,
+  });
   expect(await app.in("sandbox", `${RIGHTS}; ${INTERFACES}; echo $(ls -A)`)).toBe(
     `1000 ${NO_RIGHTS}\nlo\n.devcontainer .git .gitignore made`,
   );
@@ -83,13 +91,23 @@ test("what reaches the host is refused by name, wherever it is written and whate
       config: { dockerComposeFile: "compose.yaml", service: "dev" },
       ".devcontainer/compose.yaml": {
         services: {
-          dev: { image: BUSYBOX, volumes: ["a:/a", "b:/b"], networks: ["n"], volumes_from: ["container:x"] },
+          dev: { image: BUSYBOX, volumes: ["a:/a", "b:/b", "c:/c"], networks: ["n"], volumes_from: ["container:x"] },
         },
-        volumes: { a: { external: true }, b: { driver_opts: { type: "none", o: "bind", device: outside } } },
+        volumes: {
+          a: { external: true },
+          c: { labels: { "berth.guest-kit": "x" } },
+          b: { driver_opts: { type: "none", o: "bind", device: outside } },
+        },
         networks: { n: { external: true } },
       },
     },
-    ...["external volume a", "driver options", "external network n", "what another container mounts"],
+    ...[
+      "external volume a",
+      "the label berth.guest-kit",
+      "driver options",
+      "external network n",
+      "what another container mounts",
+    ],
   );
   expect([existsSync(join(outside, "ran")), await app.containers(), await app.json("ls")]).toEqual([false, [], []]);
 });
@@ -119,29 +137,38 @@ test("a sandbox stays one, with the config that it began with, whatever it write
   const closed = `1000 ${NO_RIGHTS}\nlo\nbase-given tracked`;
   await app.ok("up", "work", "--fresh", "--trust");
   expect(await state("work")).toBe(closed);
-  await app.ok("checkpoint", "work", "--tag", "one");
+  await app.ok("checkpoint", "work", "one");
   await app.ok("rollback", "work", "one");
   expect(await state("work")).toBe(closed);
   await app.ok("fork", "work", "copy");
   expect(await state("copy")).toBe(closed);
-  expect((await app.berth(["export", "work", "-o", "work.tar"])).stderr).toContain("cannot be exported");
+  expect((await app.berth(["export", "work", "work.tar"])).stderr).toContain("cannot be exported");
   for (const flag of ["--ssh-agent", "--nix"])
     expect((await app.berth(["up", "work", flag])).stderr).toContain("A sandbox cannot have");
   expect((await app.berth(["open", "work", "--editor", "code", "--dry-run"])).stderr).toContain("an editor trusts");
+
+  await app.ok("ssh", "--install");
+  const ssh = ["/usr/bin/ssh", "-F", join(user.home, ".ssh/config"), "-A", "work.app.berth", "echo in $SSH_AUTH_SOCK"];
+  const socket = join(user.root, "agent");
+  const agent = user.command(["ssh-agent", "-D", "-a", socket]);
+  onTestFinished(() => void agent.child.kill());
+  await eventually(() => existsSync(socket)).toBe(true);
+  const visit = await user.command(ssh, { env: { SSH_AUTH_SOCK: socket } });
+  expect([visit.stdout, visit.stderr]).toEqual(["in\n", expect.stringContaining("this berth is a sandbox")]);
 
   const checkout = app.checkout("work");
   rmSync(join(checkout, "../../work.json"));
   rmSync(join(user.env.BERTH_HOME, "state/containers"), { recursive: true });
   expect(JSON.parse((await app.berth(["up", "--json"], { cwd: checkout })).stdout).name).toBe("work.app");
   rmSync(`${checkout}.base`, { recursive: true });
-  expect(await state("work")).toBe(closed);
+  expect(await state("work")).toBe(closed.replace(" tracked", ""));
   expect((await app.berth(["up", "work", "--fresh"])).stderr).toContain("is gone");
 });
 
 test("hooks may become root until the set-up is through, and commands only with --sudo", async () => {
   const app = newAuthor().repository({
     config: { build: { dockerfile: "Dockerfile" }, remoteUser: "dev", postCreateCommand: "as-root -u >/tmp/hook" },
-    ".devcontainer/Dockerfile": `FROM lab/debian\nRUN useradd -m dev && install -m 4755 /usr/bin/id /usr/bin/as-root && install -m 4755 /usr/bin/id /opt/as-root`,
+    ".devcontainer/Dockerfile": `FROM ${DEBIAN}\nRUN useradd -m dev && install -m 4755 /usr/bin/id /usr/bin/as-root && install -m 4755 /usr/bin/id /opt/as-root`,
   });
   const script = "echo $(cat /tmp/hook) $(as-root -u) $(/opt/as-root -u) $(stat -c %a /usr/bin/as-root)";
   const guest = "cat /proc/$PPID/environ >/dev/null 2>&1 || echo closed";
@@ -161,18 +188,8 @@ test("--read-only leaves the workspace, the home and /tmp, and a mount is read-o
   const { folder } = user.project({}, "extra");
   await user.command(["chmod", "777", folder]);
   const script = "for at in . ~ /tmp /open /extra; do touch $at/x 2>/dev/null && echo yes || echo no; done";
-  const { stdout } = await app.ok(
-    "run",
-    "--sandbox",
-    "--read-only",
-    "--mount",
-    `${folder}:/extra`,
-    "--",
-    "sh",
-    "-c",
-    script,
-  );
-  expect(stdout).toBe("yes\nyes\nyes\nno\nno\n");
+  await app.ok("up", "--sandbox", "--read-only", "--mount", `${folder}:/extra`);
+  expect(await app.in("sandbox", script)).toBe("yes\nyes\nyes\nno\nno");
 });
 
 test("local: the same sandbox without an engine, and --mount-workspace keeps git's files read-only", async () => {
@@ -198,4 +215,34 @@ test("local: the same sandbox without an engine, and --mount-workspace keeps git
   expect(existsSync(join(app.folder, "ran"))).toBe(false);
   await app.ok("rm", "sandbox");
   expect(existsSync(join(app.checkout("sandbox"), ".."))).toBe(false);
+});
+
+test("the library makes a sandbox without a project, and disposing of it leaves nothing", async () => {
+  const user = newAuthor();
+  const program = `
+    const { connect } = await import(${JSON.stringify(pathToFileURL(join(CLI, "../../lib/index.js")))});
+    const client = await connect();
+    const box = await client.create({ image: "${BUSYBOX}", sandbox: true });
+    await box.files.write("note", "hello ");
+    const { stdout } = await box.exec(["sh", "-c", ${JSON.stringify(`cat note; ${RIGHTS}`)}]);
+    await box[Symbol.asyncDispose]();
+    console.log(stdout.trim(), (await client.list()).length);
+    await client.close();`;
+  const run = await user.command([process.execPath, "--input-type=module", "-e", program]);
+  expect(run).toMatchObject({ stderr: "", stdout: `hello 1000 ${NO_RIGHTS} 0\n` });
+});
+
+test("a user who is not root works in their own folder, and a clone's diff flags what the host runs", async () => {
+  const user = newAuthor({ engine: docker26As(4321, 4321) });
+  const app = user.repository({ config: { image: DEBIAN } });
+  execFileSync("chown", ["-R", "4321:4321", app.folder]);
+  await app.ok("up", "--sandbox", "--mount-workspace");
+  const writes = "for at in mine .git/config .devcontainer/x; do touch $at 2>/dev/null && echo $at; done; id -u";
+  expect(await app.in("sandbox", writes)).toBe("mine\n4321");
+  expect((await app.berth(["checkpoint", "sandbox"])).stderr).toContain("has no checkpoints");
+
+  await app.ok("new", "work", "--sandbox");
+  const commit = "git -c user.name=A -c user.email=a@example.test commit -qm Work";
+  await app.in("work", `echo all: >Makefile; git add Makefile; ${commit}`);
+  expect((await app.ok("diff", "work")).stderr).toContain("Makefile");
 });

@@ -1,4 +1,4 @@
-import { constants, cpSync, lstatSync, mkdirSync } from "node:fs";
+import { constants, cpSync, lstatSync, mkdirSync, realpathSync } from "node:fs";
 import { basename, dirname, join, relative } from "node:path";
 import type { SandboxPlace } from "../../sandbox/options.ts";
 import { makePrivateFolder } from "../../store/files.ts";
@@ -19,13 +19,16 @@ export function placeFor(
 
 const AS_IT_IS = { recursive: true, verbatimSymlinks: true, mode: constants.COPYFILE_FICLONE };
 
-/** `from` is a folder that no sandbox has seen. Without `paths`, all of it but git's own files is copied. */
+/** Without `paths`, all but git's own files is copied. */
 export function copyBase(from: string, base: string, paths?: string[]): void {
   makePrivateFolder(dirname(base));
   mkdirSync(base, { recursive: true });
   if (!paths) cpSync(from, base, { ...AS_IT_IS, filter: (path) => basename(path) !== ".git" });
   for (const path of paths ?? []) {
-    const stats = lstatSync(join(from, path), { throwIfNoEntry: false });
-    if (stats?.isFile() || stats?.isSymbolicLink()) cpSync(join(from, path), join(base, path), AS_IT_IS);
+    const file = join(from, path);
+    const stats = lstatSync(file, { throwIfNoEntry: false });
+    // A tracked file's folder may have become a link.
+    if ((stats?.isFile() || stats?.isSymbolicLink()) && realpathSync.native(dirname(file)) === dirname(file))
+      cpSync(file, join(base, path), AS_IT_IS);
   }
 }

@@ -12,6 +12,7 @@ import { confine } from "../../sandbox/policy/confine.ts";
 import { BY_POLICY } from "../../sandbox/policy/terms.ts";
 import { refusal, Verdict } from "../../sandbox/refusal.ts";
 import { confineSession } from "../../sandbox/session.ts";
+import { CONFIG_LABEL, FOLDER_LABEL } from "../../sources/devcontainer/identity.ts";
 import { egressEnv } from "../egress/env.ts";
 import type { Job } from "../job.ts";
 import { SHARED } from "../labels.ts";
@@ -79,9 +80,11 @@ function ownMounts({ context, berth }: Job, { loginVolume, readOnly }: SandboxFa
 function withOwnParts(job: Job, sandbox: SandboxFacts, blueprint: Blueprint): Blueprint {
   const { loginVolume, imageSteps = [] } = sandbox;
   const env = egressEnv(Object.keys(blueprint.services));
+  // With these, from the config or the image, an editor would take it for the dev container of some folder.
+  const labels = { [FOLDER_LABEL]: "", [CONFIG_LABEL]: "" };
   const services = Object.entries(blueprint.services).map(([name, service]) => {
     const mounts = name === blueprint.main ? ownMounts(job, sandbox) : [];
-    const container = overlay(service.container, trace<ContainerSettings>({ env, mounts }, BY_POLICY));
+    const container = overlay(service.container, trace<ContainerSettings>({ env, labels, mounts }, BY_POLICY));
     return [name, { ...service, container }];
   });
   const isBuilt = job.options.making?.images?.[blueprint.main];

@@ -32,6 +32,11 @@ export function confine(blueprint: Blueprint, terms: Terms, verdict: Verdict): B
   };
 
   checkVolumes(blueprint, verdict);
+  // By its labels a volume could pass for the guest's kit, which every berth runs.
+  for (const { name, labels = {}, origin } of [...blueprint.volumes, ...blueprint.networks]) {
+    const label = Object.keys(labels).find((one) => one.startsWith("berth."));
+    if (label) verdict.refuse(`gives ${name} the label ${label}, which is Berth's own`, origin);
+  }
   const { settings, requirements } = blueprint.session;
   if (requirements.gpu === "required") verdict.refuse("requires a GPU", undefined);
   if (settings.values.forwardPorts?.length) {

@@ -7,6 +7,8 @@ import type { Origin } from "../../errors.ts";
 import type { Verdict } from "../refusal.ts";
 import { type Container, isFlag, type Terms } from "./terms.ts";
 
+const TMPFS_OPTION = /^((size|mode|uid|gid|nr_inodes)=\w+%?|(no)?exec|nosuid|nodev|noatime)$/;
+
 export function checkVolumes({ volumes }: Blueprint, verdict: Verdict): void {
   for (const { name, external, driver = "local", driverOptions = {}, origin } of volumes) {
     if (external) verdict.refuse(`uses the external volume ${name}`, origin);
@@ -80,7 +82,10 @@ export class Mounts {
 
   #confine(mount: Mount, origin: Origin | undefined): Mount[] {
     const { type, target, volumeDriver, volumeOptions = {}, propagation = "private" } = mount;
-    if (type === "tmpfs") return [mount];
+    if (type === "tmpfs") {
+      const odd = mount.tmpfsOptions?.find((option) => !TMPFS_OPTION.test(option));
+      return odd ? this.#refuse(`gives the tmpfs at ${target} the option ${odd}`, origin) : [mount];
+    }
     if (type === "volume") {
       const isPlain = !volumeDriver && Object.keys(volumeOptions).length === 0;
       if (!isPlain) return this.#refuse(`gives the volume at ${target} a driver or driver options`, origin);

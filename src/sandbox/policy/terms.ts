@@ -22,4 +22,7 @@ export type Container = Traced<ContainerSettings>;
 
 export const BY_POLICY: Origin = { kind: "default", name: "the sandbox" };
 
-export const isFlag = (origin: Origin | undefined): boolean => origin?.kind === "flag";
+/** By name, since a variable that a config uses has an origin of the same kind. */
+export function isFlag(origin: Origin | undefined): boolean {
+  return origin?.kind === "flag" && ["--mount", "--publish", "--memory", "--cpus", "--run-arg"].includes(origin.name);
+}
