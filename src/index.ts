@@ -8,6 +8,7 @@ export type {
   BuildResult,
   Client,
   ConfigReport,
+  CreateOptions,
   DetachedPrograms,
   DetachOptions,
   ExecOptions,

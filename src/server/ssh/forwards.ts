@@ -145,6 +145,8 @@ export function serveForwards(visit: Visit): void {
 export function agentSocket(visit: Visit): () => Promise<string | undefined> {
   let made: Promise<string> | undefined;
   const make = async (): Promise<string> => {
+    // Many users forward their agent to every host, and anything in there could ask it to sign.
+    if (visit.target.sandbox) throw new BerthError("unsupported", "this berth is a sandbox");
     const { runFolder } = await (await visit.target.enter()).guest.facts();
     const path = `${runFolder}/agent-${randomBytes(6).toString("hex")}`;
     await listen(visit, { path }, () => visit.link.openAgent());

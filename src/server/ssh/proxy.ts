@@ -12,6 +12,7 @@ export function berthTarget(berth: Berth, user: string | undefined, { onEvent }:
   const name = (user ?? berth.remoteUser).replace(/:.*/, "");
   const login = /^\d*$/.test(name) ? undefined : { USER: name, LOGNAME: name };
   return {
+    sandbox: berth.sandbox,
     spawn: (command, options) =>
       berth.spawn(command, { ...options, env: { ...login, ...options?.env }, user, onEvent }),
     shell: (options) => berth.shell({ ...options, env: { ...login, ...options?.env }, user, onEvent }),

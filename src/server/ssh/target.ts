@@ -2,7 +2,7 @@ import type { Berth } from "../../berths/api.ts";
 import type { Inside } from "../../berths/inside.ts";
 
 /** Where one connection leads: a berth, as one user. A target may wait for its first call to start the berth. */
-export interface SshTarget extends Pick<Berth, "spawn" | "shell"> {
+export interface SshTarget extends Pick<Berth, "spawn" | "shell" | "sandbox"> {
   /** Where there is no guest this fails, and its message is the reason that the client is given. */
   enter(): Promise<Inside>;
 }
