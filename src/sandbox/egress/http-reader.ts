@@ -78,5 +78,7 @@ export function readHttp(stream: Duplex, handlers: HttpHandlers): void {
     else stream.destroy();
   });
   server.emit("connection", stream);
-  stream.resume();
+  // Node's parser reads a TLS socket directly, ahead of what that has buffered, unless someone listens for its data.
+  const listener = () => {};
+  stream.on("data", listener).off("data", listener).resume();
 }
