@@ -29,15 +29,20 @@ const MAX_BLOCKED = 20;
 export async function launchIn(
   context: Context,
   berth: Berth,
-  profile: AgentProfile,
+  { agent, profile }: { agent: string; profile: AgentProfile },
   launch: Omit<Launch, "arch">,
 ): Promise<Started> {
   // The last check before permission prompts go: it fails for a berth that is no sandbox.
   await berth.egress.status();
   const runtime = (await context.runtimes.all()).find(({ name }) => name === berth.runtime);
   const [arch, { home }] = await Promise.all([archOf(runtime ?? (await context.runtimes.local())), berth.enter()]);
+  // A sandbox knows nothing of the user, and git commits for no one without a name.
+  const identity = ["AUTHOR", "COMMITTER"].flatMap((role) => [
+    [`GIT_${role}_NAME`, agent],
+    [`GIT_${role}_EMAIL`, `${agent}@berth.invalid`],
+  ]);
   const env = Object.entries(profile.env).map(([name, value]) => [name, value.replace(/^~(?=\/)/, () => home)]);
-  return { command: commandOf(profile, { ...launch, arch }), env: Object.fromEntries(env) };
+  return { command: commandOf(profile, { ...launch, arch }), env: Object.fromEntries([...identity, ...env]) };
 }
 
 /** Runs an agent to its end, or until the signal fires. */

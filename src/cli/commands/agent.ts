@@ -171,7 +171,7 @@ export async function run(flags: Flags, invocation: Invocation): Promise<number 
   const results = await Promise.all(
     berths.map(async (berth) => {
       try {
-        const started = await launchIn(context, berth, profile, { args, prompt: flags.prompt });
+        const started = await launchIn(context, berth, request, { args, prompt: flags.prompt });
         return await (flags.detach
           ? detach(berth, started, agent, flags)
           : supervise(berth, started, flags, invocation));

@@ -1,8 +1,9 @@
 import type { Command } from "commander";
 import type { Berth } from "../../berths/api.ts";
 import type { EgressDecision, EgressStatus } from "../../berths/egress/api.ts";
+import { sandboxHere } from "../../berths/egress/which.ts";
 import { BerthError } from "../../errors.ts";
-import { BERTH_ARGUMENT, DRY_RUN_FLAG, JSON_FLAG, repeated, wholeNumber } from "../flags.ts";
+import { DRY_RUN_FLAG, JSON_FLAG, repeated, wholeNumber } from "../flags.ts";
 import type { Invocation } from "../invocation.ts";
 import { inert, table } from "../output/text.ts";
 
@@ -22,7 +23,7 @@ const SHOWN = 20;
 
 export function declare(command: Command): void {
   command
-    .argument(...BERTH_ARGUMENT)
+    .argument("[berth]", "a sandbox's name (default: the project's only one)")
     .option("--allow <host>", "allow HOST[:PORT], *.DOMAIN or a preset (repeatable)", repeated)
     .option("--secret <name@host>", "send your variable NAME to that host, unseen inside (repeatable)", repeated)
     .option("--remove <entry>", "take back a rule, preset, secret, forge or writable place (repeatable)", repeated)
@@ -68,7 +69,7 @@ export async function run(flags: Flags, invocation: Invocation): Promise<undefin
   if (isChange && (follow || flags.tail !== undefined)) {
     throw new BerthError("usage", "A change does not show the log", { hint: "Ask for the log in a second command." });
   }
-  const berth = await invocation.client.get(invocation.target);
+  const berth = await invocation.client.get(invocation.target ?? (await sandboxHere(invocation.context)));
   if (follow) return followLog(berth, tail, invocation);
   if (isChange) {
     const status = await berth.egress.change({ ...invocation.call, ...change, dryRun });
