@@ -40,7 +40,7 @@ export function repository(files) {
   // Berth and its daemon get a hosts file of their own, in their own mount namespace.
   const withHosts = ["unshare", "--mount", "sh", "-c", 'mount --bind "$HOME/hosts" /etc/hosts && exec "$@"', "sh"];
   const engine = { ...docker26, command: (argv) => docker26.command([...withHosts, ...argv]) };
-  const user = newUser({ engine, env: { KEY: key } });
+  const user = newUser({ engine, env: { KEY: key, BERTH_BRANCH_GIT_IMAGE: DEBIAN } });
   writeFileSync(join(user.home, "hosts"), `127.0.0.1 localhost\n${HOST} ${NAME}\n`);
   user.env.NODE_EXTRA_CA_CERTS = join(user.root, "world.pem");
   writeFileSync(user.env.NODE_EXTRA_CA_CERTS, world.certificate);

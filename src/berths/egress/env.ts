@@ -5,9 +5,7 @@ export function egressEnv(services: readonly string[] = []): Record<string, stri
   const proxy = `http://${PROXY_ADDRESS.host}:${PROXY_ADDRESS.port}`;
   const direct = [...new Set(["localhost", "127.0.0.1", "::1", ...services])].join(",");
   const variables = Object.entries({ HTTP_PROXY: proxy, HTTPS_PROXY: proxy, ALL_PROXY: proxy, NO_PROXY: direct });
-  return {
-    ...Object.fromEntries(variables.flatMap(([name, value]) => [name, name.toLowerCase()].map((one) => [one, value]))),
-    // Node's own fetch and http ignore the others without it.
-    NODE_USE_ENV_PROXY: "1",
-  };
+  return Object.fromEntries(
+    variables.flatMap(([name, value]) => [name, name.toLowerCase()].map((one) => [one, value])),
+  );
 }

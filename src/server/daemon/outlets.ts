@@ -15,6 +15,8 @@ const RETRY_MS = 2000;
 const TIMEOUT_MS = 40_000;
 /** The port of an earlier presence or daemon is free within moments. */
 const PORT_WAITS_MS = [20, 80, 200];
+/** Node's fetch ignores the proxy without it. In a container's own variables it would burden the guest too. */
+const FOR_NODE = { NODE_USE_ENV_PROXY: "1" };
 
 interface Outlet {
   guest: Guest;
@@ -125,7 +127,7 @@ export class Outlets {
     const parts = Object.entries(services).map(([service, id]) =>
       inTime(this.#trusting(id)).catch((error: unknown) => warn(`${service} has no way out: ${messageOf(error)}`)),
     );
-    const env = Object.assign({}, ...(await Promise.all(parts)), this.#gateway.placeholders);
+    const env = Object.assign({}, FOR_NODE, ...(await Promise.all(parts)), this.#gateway.placeholders);
     if (this.#listeners.size === 0) warn(`The sandbox has no way out: its port ${PROXY_ADDRESS.port} cannot be opened`);
     return { env, missingSecrets: this.#gateway.missingSecrets, warnings };
   }
