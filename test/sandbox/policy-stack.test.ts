@@ -2,9 +2,9 @@ import { cpSync } from "node:fs";
 import { resolve } from "node:path";
 import { expect, test } from "vitest";
 import { newAuthor } from "../branches/new-support.ts";
-import { BUSYBOX, DEBIAN, docker20, podman } from "../support/engines.ts";
+import { BUSYBOX, DEBIAN, docker20, docker26, podman } from "../support/engines.ts";
 import { eventually } from "../support/project.ts";
-import { hostServer, NO_RIGHTS, RIGHTS } from "./policy-support.ts";
+import { hostServer, INTERFACES, NO_RIGHTS, RIGHTS } from "./policy-support.ts";
 
 test("the PostgreSQL stack comes up, and its network has no way out", { timeout: 600_000 }, async () => {
   const user = newAuthor({ env: { EXAMPLE_IMAGE: DEBIAN } });
@@ -32,10 +32,10 @@ test("the PostgreSQL stack comes up, and its network has no way out", { timeout:
   expect(server.visits).toBe(0);
 });
 
-const pair = () => ({
+const pair = (dev = {}) => ({
   config: { dockerComposeFile: "compose.yaml", service: "dev" },
   ".devcontainer/compose.yaml": {
-    services: { dev: { image: BUSYBOX, command: "sleep 600" }, side: { image: BUSYBOX, command: "sleep 600" } },
+    services: { dev: { image: BUSYBOX, command: "sleep 600", ...dev }, side: { image: BUSYBOX, command: "sleep 600" } },
   },
 });
 
@@ -52,4 +52,14 @@ test("on an engine that passes DNS queries on, they come back into the container
   expect(await app.in("sandbox", `nslookup -type=a side >/dev/null && ${arrivals}`)).toBe("0");
   const after = await app.in("sandbox", `timeout 3 nslookup -type=a name.test >/dev/null 2>&1; ${arrivals}`);
   expect(Number(after)).toBeGreaterThan(0);
+});
+
+test.each([
+  { engine: docker26, host: "side" },
+  { engine: podman, host: "localhost" },
+])("$engine.name: services that share one namespace need no network", async ({ engine, host }) => {
+  const app = newAuthor({ engine }).repository(pair({ network_mode: "service:side" }));
+  await app.ok("up", "--sandbox");
+  const visit = `echo served >/tmp/page; httpd -p 8080 -h /tmp; wget -Y off -qO- http://${host}:8080/page`;
+  expect(await app.in("sandbox", `${INTERFACES}; ${visit}`)).toBe("lo\nserved");
 });

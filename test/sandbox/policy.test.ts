@@ -39,6 +39,9 @@ test.each([docker26, podman])("$name: no rights, no network, and only tracked fi
 
   await app.in("sandbox", "echo 'exit 1' >.git/hooks/pre-commit; nc -l -p 4000 >/dev/null 2>&1 &");
   expect(existsSync(join(app.folder, ".git/hooks/pre-commit"))).toBe(false);
+  // The guest reports new ports twice a second.
+  await app.in("sandbox", "sleep 1.5");
+  expect((await app.json("status", "sandbox")).forwards).toEqual([]);
   await app.ok("stop", "sandbox");
   expect((await app.json("up", "--sandbox")).forwards).toEqual([]);
   const withoutGuest = await app.berth(["exec", "sandbox", "--", "true"], { env: { BERTH_GUEST: "false" } });

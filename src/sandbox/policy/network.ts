@@ -51,8 +51,10 @@ export function confineAttachments(
   });
   if (attached.length > 0 && needsNetworks(blueprint))
     return { networks: Object.fromEntries(attached), ...NO_RESOLVER };
-  // Programs such as sudo look up their own host's name.
-  return { networkMode: "none", ...(runtime !== "local" && { hostname, extraHosts: [`${hostname}:127.0.0.1`] }) };
+  // Programs such as sudo look up their own host's name, and services that share this namespace look up this one's.
+  const names = new Set([hostname, ...Object.values(networks).flatMap(({ aliases = [] }) => aliases)]);
+  const extraHosts = [...names].map((name) => `${name}:127.0.0.1`);
+  return { networkMode: "none", ...(runtime !== "local" && { hostname, extraHosts }) };
 }
 
 /** With no route in, a port that the user publishes is forwarded. The config's own are not. */
