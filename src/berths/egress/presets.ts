@@ -1,11 +1,23 @@
+import { spawnSync } from "node:child_process";
 import { join } from "node:path";
 import type { CallOptions } from "../../events.ts";
 import { expandPreset, PRESETS } from "../../sandbox/egress/presets.ts";
 import { formatRule, parseRule } from "../../sandbox/egress/rules.ts";
 import type { Context } from "../context.ts";
 
+const NPM_TIMEOUT_MS = 30_000;
+
+/** npm's default is in no file, so npm is asked: at the root, where no project's .npmrc has a say. */
+function npmRegistry({ env }: Context): string[] {
+  const own = Object.entries(env).filter(([name]) => !env.npm_lifecycle_event || !/^npm_/i.test(name));
+  const options = { cwd: "/", env: Object.fromEntries(own), encoding: "utf8", timeout: NPM_TIMEOUT_MS } as const;
+  const { status, stdout } = spawnSync("npm", ["config", "get", "registry", "--no-update-notifier"], options);
+  return status === 0 ? [`registry=${stdout}`] : [];
+}
+
 /** The user's own configs alone: those of a repository or an image would let it choose what it may reach. */
-function configsOf(preset: string, { host, home, env }: Context): string[] {
+function configsOf(preset: string, context: Context): string[] {
+  const { host, home, env } = context;
   const inFolder = (folder: string) => host.list(folder).map((name) => join(folder, name));
   const files: Record<string, () => string[]> = {
     npm: () => [env.NPM_CONFIG_USERCONFIG ?? join(home, ".npmrc"), env.NPM_CONFIG_GLOBALCONFIG ?? "/etc/npmrc"],
@@ -27,7 +39,11 @@ function configsOf(preset: string, { host, home, env }: Context): string[] {
   const variables = env.npm_lifecycle_event
     ? []
     : Object.entries(env).filter(([name]) => /^(npm_config|pip)_/i.test(name));
-  return [...texts, ...variables.map(([name, value]) => `${name}=${value}`)];
+  return [
+    ...(preset === "npm" ? npmRegistry(context) : []),
+    ...texts,
+    ...variables.map(([name, value]) => `${name}=${value}`),
+  ];
 }
 
 /** The rules that a rule or a preset's name stands for, in their usual spelling. */

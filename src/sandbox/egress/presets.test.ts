@@ -47,3 +47,10 @@ test("an unknown preset is an error", () => {
   expect(() => expandPreset("cluade")).toThrow(expect.objectContaining({ hint: 'Did you mean "claude"?' }));
   expect(() => expandPreset("constructor")).toThrow("no preset");
 });
+
+test("a preset that comes to nothing says so", () => {
+  expect(expandPreset("apt")).toEqual({
+    allow: [],
+    warnings: [{ message: expect.stringContaining("allows nothing") }],
+  });
+});

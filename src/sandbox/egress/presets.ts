@@ -58,5 +58,10 @@ export function expandPreset(
       warnings.add(`The config of ${name} names ${rule}, which is not public. To allow it, pass --allow ${rule}`);
     } else allow.add(ruleFor(target));
   }
+  if (allow.size + warnings.size === 0) {
+    warnings.add(
+      `The host has no config of ${name}, so that preset allows nothing. \`berth egress\` shows what to allow`,
+    );
+  }
   return { allow: [...allow], warnings: [...warnings].map((message) => ({ message })) };
 }
