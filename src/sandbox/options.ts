@@ -39,6 +39,10 @@ export interface SandboxPlace {
   sealed?: string[];
 }
 
+export function secretNames({ secrets = [] }: SandboxOptions = {}): string[] {
+  return secrets.map((secret) => secret.replace(/@.*/s, ""));
+}
+
 export const SANDBOX_LABEL = "berth.sandbox";
 
 /** A label that cannot be read still marks a sandbox, and the strictest. */

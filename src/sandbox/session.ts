@@ -19,3 +19,11 @@ export function confineSession(session: Session, remoteUser?: string): Session {
     requirements: { ...session.requirements, gpu: undefined },
   };
 }
+
+/** A config's own value for a secret's variable would hide the placeholder. */
+export function withoutSecrets(session: Session, names: string[]): Session {
+  const { values, origins } = session.settings;
+  const kept = Object.entries(values.remoteEnv ?? {}).filter(([name]) => !names.includes(name));
+  const remoteEnv = values.remoteEnv && Object.fromEntries(kept);
+  return { ...session, settings: { origins, values: { ...values, remoteEnv } } };
+}

@@ -7,7 +7,7 @@ import { slug } from "../../blueprint/names.ts";
 import { isInside } from "../../blueprint/paths.ts";
 import { HOME_MARK } from "../../blueprint/personal.ts";
 import { BerthError } from "../../errors.ts";
-import type { SandboxFacts } from "../../sandbox/options.ts";
+import { type SandboxFacts, secretNames } from "../../sandbox/options.ts";
 import { confine } from "../../sandbox/policy/confine.ts";
 import { BY_POLICY } from "../../sandbox/policy/terms.ts";
 import { refusal, Verdict } from "../../sandbox/refusal.ts";
@@ -35,8 +35,12 @@ function checkReads(job: Job, verdict: Verdict): void {
   const { withheld, document } = job.source as SandboxSource;
   // A recommended secret is only looked for, to word a warning.
   const recommended = isRecord(document) && isRecord(document.secrets) ? document.secrets : {};
-  for (const name of [...withheld].filter((one) => !Object.hasOwn(recommended, one)))
-    verdict.refuse(`reads your variable ${name}: -e ${name} passes it, and -e ${name}= leaves it empty`, undefined);
+  for (const name of [...withheld].filter((one) => !Object.hasOwn(recommended, one))) {
+    if (secretNames(job.sandbox).includes(name))
+      verdict.narrow(`The config reads the secret ${name} as unset. Commands find its placeholder there`, undefined);
+    else
+      verdict.refuse(`reads your variable ${name}: -e ${name} passes it, and -e ${name}= leaves it empty`, undefined);
+  }
   for (const { description, origin } of job.readReaches()) verdict.refuse(description, origin);
 }
 

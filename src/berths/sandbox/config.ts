@@ -2,7 +2,8 @@ import { dirname, join, relative } from "node:path";
 import { isInside } from "../../blueprint/paths.ts";
 import { BerthError } from "../../errors.ts";
 import { narrowHost } from "../../sandbox/narrowed-host.ts";
-import type { SandboxFacts, SandboxPlace } from "../../sandbox/options.ts";
+import { type SandboxFacts, type SandboxPlace, secretNames } from "../../sandbox/options.ts";
+import { withoutSecrets } from "../../sandbox/session.ts";
 import type { Draft } from "../../sources/draft.ts";
 import { openSource } from "../../sources/open.ts";
 import type { Request, Source } from "../../sources/source.ts";
@@ -61,5 +62,7 @@ export function openAtBase(context: Context, berth: BranchBerth, request: Reques
   const folders = [base, ...kept.map(context.host.realPath).filter(isNarrow)];
   const host = narrowHost(context.host, [...folders, ...(isKept ? [configFile] : [])], request.additions?.env);
   const source = openSource(folder, berth.name, request, host, draft, undefined, standInFor(context, berth));
-  return Object.assign(source, { folders, withheld: host.withheld });
+  const written = source.session.bind(source);
+  const session: Source["session"] = (...args) => withoutSecrets(written(...args), secretNames(berth.branch.sandbox));
+  return Object.assign(source, { session, folders, withheld: host.withheld });
 }

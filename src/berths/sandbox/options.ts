@@ -1,5 +1,6 @@
+import { egressFiles } from "../../daemon/egress.ts";
 import { BerthError } from "../../errors.ts";
-import type { SandboxOptions } from "../../sandbox/options.ts";
+import { type SandboxOptions, secretNames } from "../../sandbox/options.ts";
 import { refusal } from "../../sandbox/refusal.ts";
 import type { Source } from "../../sources/source.ts";
 import type { UpOptions } from "../api.ts";
@@ -17,8 +18,13 @@ export function notForSandbox(what: string, hint = "Leave it out."): BerthError 
   return new BerthError("usage", `A sandbox cannot have ${what}`, { hint });
 }
 
+function secretAmong(env: NonNullable<UpOptions["env"]>, sandbox?: SandboxOptions): string | undefined {
+  const passed = Array.isArray(env) ? env.map((text) => text.split("=")[0]) : Object.keys(env);
+  return secretNames(sandbox).find((name) => passed.includes(name));
+}
+
 /** Refuses the options that would give a sandbox something of the user's. */
-export function checkOptions(context: Context, options: UpOptions, { secrets = [] }: SandboxOptions): void {
+export function checkOptions(context: Context, options: UpOptions, sandbox: SandboxOptions): void {
   const { personal, share = {}, interop, env = [], lockfile } = options;
   if (!usesGuest(context))
     throw new BerthError("unsupported", `A sandbox needs the guest. ${GUEST_IS_OFF}`, { hint: "Turn it on again." });
@@ -27,8 +33,7 @@ export function checkOptions(context: Context, options: UpOptions, { secrets = [
   if (lockfile === "write") throw notForSandbox("its lockfile written");
   const [shared] = Object.entries(share).find(([, isOn]) => isOn) ?? [];
   if (shared) throw notForSandbox(`your ${shared} shared with it`);
-  const passed = Array.isArray(env) ? env.map((text) => text.split("=")[0]) : Object.keys(env);
-  const exposed = passed.find((name) => secrets.some((secret) => secret.startsWith(`${name}@`)));
+  const exposed = secretAmong(env, sandbox);
   if (exposed) throw notForSandbox(`${exposed} both as a secret and as a variable`, "Leave out the variable.");
 }
 
@@ -45,7 +50,12 @@ export function checkJob(context: Context, berth: Observed | undefined, options:
     (key) => asked?.[key] !== undefined && (asked[key] || false) !== (made?.[key] || false),
   );
   if (changed) throw new BerthError("conflict", `The sandbox ${name} was made with another "${changed}"`, { hint });
-  checkOptions(context, options, { secrets: [...(made?.secrets ?? []), ...(asked?.secrets ?? [])] });
+  const held = secretAmong(berth.main?.main.request.additions?.env ?? [], asked);
+  if (held) throw new BerthError("conflict", `${name} has ${held} as a variable, so it can be no secret`, { hint });
+  // The label knows only the secrets that it was made with.
+  const rules = berth.main && egressFiles(context.folders.state, berth.id).rules.read();
+  const added = rules?.secrets.map(({ name }) => name) ?? [];
+  checkOptions(context, options, { secrets: [...(made?.secrets ?? []), ...added, ...(asked?.secrets ?? [])] });
 }
 
 export function checkSource({ hostHooks }: Source): void {
