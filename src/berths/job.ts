@@ -10,6 +10,7 @@ import { findConfigs } from "../sources/devcontainer/discover.ts";
 import { findPodfile } from "../sources/podfile/discover.ts";
 import type { Request, Source } from "../sources/source.ts";
 import type { UpOptions } from "./api.ts";
+import { branchesFolder, holderOf } from "./branches/record.ts";
 import type { Context } from "./context.ts";
 import { berthId } from "./labels.ts";
 import { findPlaceOrBerth, type Place } from "./locate.ts";
@@ -107,6 +108,20 @@ function announce(
   if (compose) call.onEvent?.({ type: "warning", message: `${compose} is not used`, hint });
 }
 
+/** What a branch, and so perhaps a sandbox, has written must not get the rights of another berth. */
+function refuseBorrowedConfig(context: Context, { configFile }: Source, berth: { folder: string; name: string }): void {
+  const file = configFile && context.host.realPath(configFile);
+  if (
+    !file ||
+    !isInside(context.host.realPath(branchesFolder(context)), file) ||
+    isInside(holderOf(context, berth), file)
+  )
+    return;
+  throw new BerthError("untrusted", `${configFile} is in another berth's checkout, which that berth can write`, {
+    hint: "Review and land its work, and use the config from your own folder.",
+  });
+}
+
 /** A runtime that is asked for by name and fails says so itself, later. */
 async function hasImages({ runtimes }: Context): Promise<boolean> {
   return runtimes.wanted ? runtimes.wanted !== "local" : Boolean((await runtimes.engine()).runtime);
@@ -125,6 +140,7 @@ export async function startJob(base: Context, options: UpOptions, known?: Place)
   guards?.checkJob(context, existing, options);
   const { source, detected } = await sourceFor(context, folder, choice, options);
   guards?.checkSource(source);
+  refuseBorrowedConfig(context, source, { folder, name });
   if (!existing?.members.size) announce(base, source.workspace.hostFolder, choice, detected, options);
   source.session();
   const runtime = await chooseRuntime(context, source, existing?.members.size ? existing : undefined, options);

@@ -31,8 +31,8 @@ interface Main {
 
 function profileOf(context: Context, berth: Observed, { details, session, entrance, execUser }: Main): Profile {
   const { forwardPorts, portsAttributes, otherPortsAttributes } = session.settings.values;
-  // A throwaway berth must not take the ports that the lasting one is known by.
-  const fixed = berth.main?.main.owner ? [] : withBranchPorts(berth, forwardPorts);
+  // A throwaway berth must not take the ports that the lasting one is known by. A sandbox has only those of flags.
+  const fixed = berth.main?.main.owner && !sandboxOf(berth) ? [] : withBranchPorts(berth, forwardPorts);
   return {
     berthId: berth.id,
     name: fullName(berth),

@@ -23,3 +23,45 @@ test("`up` lets no name be both a variable and a secret, whichever came first", 
   const asVariable = await app.berth(["up", "work", "--fresh", "-e", "LATER"]);
   expect(asVariable.stderr).toContain("LATER both as a secret and as a variable");
 });
+
+test("nothing of the user's gets in by a side door, and nothing of the sandbox's runs trusted", async () => {
+  const app = newAuthor({ env }).repository({ ".gitignore": "private.json\n" });
+  app.write({ config: { image: DEBIAN }, ".devcontainer/private.json": "private" });
+  app.git("branch", "work");
+  const { stdout, stderr } = await app.ok("new", "work", "--sandbox", "-e", "PLAIN", "--json");
+  expect(stderr).toContain("The branch work exists");
+  expect(await app.in("work", "ls .devcontainer")).toBe("devcontainer.json");
+  expect((await app.berth(["egress", "work", "--secret", "PLAIN@api.test"])).stderr).toContain("can be no secret");
+
+  const config = `${JSON.parse(stdout).checkout.folder}/.devcontainer/devcontainer.json`;
+  expect(await app.berth(["up", "--name", "third", "--config", config])).toMatchObject({
+    status: 2,
+    stderr: expect.stringContaining("in another berth's checkout"),
+  });
+});
+
+test("-p is forwarded when the workspace is mounted, too", async () => {
+  const app = newAuthor().repository({ config: { image: DEBIAN, appPort: 3001 } });
+  const { forwards } = await app.json("up", "--sandbox", "--mount-workspace", "-p", "9471:3000");
+  expect(forwards).toMatchObject([{ port: 3000, hostPort: 9471 }]);
+});
+
+test("a sandbox gets no hard link, other branch, login or helper of the host's, and a checkpoint no key", async () => {
+  const user = newAuthor({ env });
+  const app = user.repository({ config: { image: DEBIAN } });
+  app.git("branch", "other");
+  app.git("config", "--global", "credential.helper", "!echo username=me; echo password=login; true");
+  await app.ok("new", "work", "--sandbox", "--secret", "KEY@api.test");
+  expect(await app.in("work", "find . -type f -links +1")).toBe("");
+  const offered = await app.in("work", "git ls-remote host");
+  expect([offered.includes("refs/heads/main"), offered.includes("other")]).toEqual([true, false]);
+  const request = "printf 'protocol=https\\nhost=forge.test\\n'";
+  const helpers = `cd /dev/shm/.berth-*; ${request} | ./git-credential get; ./browser https://page.test; echo $?`;
+  expect(await app.in("work", helpers)).toBe("1");
+
+  await app.in("work", "env >variables");
+  await app.ok("checkpoint", "work");
+  const holders = async (text) => (await user.command(["grep", "-rlaF", text, user.env.BERTH_HOME])).stdout;
+  expect(await holders(await app.in("work", "echo $KEY"))).toContain("checkpoints");
+  expect(await holders(env.KEY)).toBe("");
+});

@@ -29,14 +29,20 @@ function gitIn(context: Context, { id }: BranchRecord, folder: string, { signal 
   return new Git(folder, { env: context.env, signal, onSpawn: (pid) => joinLock(berthLock(context, id), pid) });
 }
 
+/** Of a config's folder, all that a sandbox gets untracked. Whatever else lies there may be a key. */
+const CONFIG_NAMES = ["devcontainer.json", "devcontainer-*.json", "*Dockerfile*", "*compose*.y*ml", "*.sh"];
+
 /** A config that is not committed yet still serves the branch, and stays out of its commits. */
 async function copyConfig({ host }: Context, source: Git, record: BranchRecord, task: Task): Promise<void> {
   const { root, folder, checkout, onlyTracked } = record.branch;
   const configsOf = (at: string) => findConfigs(at, host).concat(findPodfile(at, host) ?? []);
   if (configsOf(folder).length > 0) return;
-  const globs = configsOf(record.folder).map((file) => relative(record.folder, file).replace(/\/.*/, ""));
-  const except = onlyTracked ? ["**/*.env", "**/.env.*"] : [];
-  const copied = await copyUntracked(source, root, { within: relative(root, folder), globs, except }, task);
+  const configs = configsOf(record.folder).map((file) => relative(record.folder, file));
+  const globs = configs.flatMap((file) => {
+    const top = file.replace(/\/.*/, "");
+    return onlyTracked && top !== file ? CONFIG_NAMES.map((name) => `${top}/**/${name}`) : top;
+  });
+  const copied = await copyUntracked(source, root, { within: relative(root, folder), globs }, task);
   if (copied.length === 0) return;
   task.warn({ message: "The config is not committed, so the branch has a copy of it", hint: "Commit it." });
   const patterns = copied.map((path) => `\n/${path.replace(/[\\*?[ \n]/g, "\\$&")}`).join("");

@@ -130,8 +130,16 @@ export async function draftRecord(
   const name = berthNameOf(context, folder, options.name);
   const repository = findGitRoot(folder, context.host);
   const { checkout, filling } = provided
-    ? { ...provided, filling: {} }
+    ? { ...provided, filling: {} as Filling }
     : await originOf(context, folder, repository, options);
+  if (sandbox && filling.exists) {
+    const message = `The branch ${checkout.branch} exists, and the sandbox can add commits to it with \`git push host\``;
+    options.onEvent?.({
+      type: "warning",
+      message,
+      hint: `To review them first, give another name and --from ${checkout.branch}.`,
+    });
+  }
   const top = repository ?? folder;
   const root = join(holderOf(context, { folder, name }), basename(top));
   const made = original

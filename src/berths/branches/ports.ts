@@ -4,12 +4,11 @@ import type { Observed } from "../observe.ts";
 
 type ForwardPort = NonNullable<SessionSettings["forwardPorts"]>[number];
 
-/** The config's forwarded ports, and for a branch those that its containers would have published. */
+/** The config's forwarded ports, and for a branch or a sandbox those that its containers would have published. */
 export function withBranchPorts(
   { branch, members, main }: Observed,
   configured?: ForwardPort[],
 ): ForwardPort[] | undefined {
-  if (!branch) return configured;
   const nameOf = (service: string) => (service === main?.service ? "localhost" : service);
   const published = [...members.values()].flatMap(({ service, container }) =>
     (jsonLabel<Omit<ForwardPort, "host">[]>(container.labels, LABEL.forwards) ?? []).map((port) => ({
@@ -20,7 +19,6 @@ export function withBranchPorts(
   const others = (configured ?? []).filter(
     ({ host, port }) => !published.some((one) => one.host === nameOf(host) && one.port === port),
   );
-  return [...published, ...others].map((one) =>
-    (one.hostPort ?? one.port) === branch.port?.wanted ? { ...one, hostPort: branch.port.host } : one,
-  );
+  const { wanted, host: hostPort } = branch?.port ?? {};
+  return [...published, ...others].map((one) => ((one.hostPort ?? one.port) === wanted ? { ...one, hostPort } : one));
 }

@@ -8,6 +8,7 @@ import { fullName } from "../labels.ts";
 import { openMain } from "../main-container.ts";
 import { type Observed, observeAgain } from "../observe.ts";
 import { sandboxOf } from "../sandbox/facts.ts";
+import { checkNotHeld } from "../sandbox/options.ts";
 import { release } from "../serve.ts";
 import type { EgressChange, EgressDecision, EgressLogOptions, EgressStatus } from "./api.ts";
 import { readLog } from "./log.ts";
@@ -38,6 +39,7 @@ export async function status(context: Context, known: Observed, call: CallOption
 
 export async function change(context: Context, known: Observed, wanted: EgressChange): Promise<EgressStatus> {
   const berth = await sandboxNow(context, known);
+  checkNotHeld(berth, wanted.secrets);
   const { authority } = egressFiles(context.folders.state, berth.id);
   const trusted = authority.read()?.certificate;
   const rules = await recordChange(context, berth.id, wanted);

@@ -23,6 +23,15 @@ function secretAmong(env: NonNullable<UpOptions["env"]>, sandbox?: SandboxOption
   return secretNames(sandbox).find((name) => passed.includes(name));
 }
 
+/** The container has the real value of what it was given as a variable. */
+export function checkNotHeld(berth: Observed, secrets: string[] | undefined): void {
+  const held = secretAmong(berth.main?.main.request.additions?.env ?? [], { secrets });
+  if (!held) return;
+  throw new BerthError("conflict", `${fullName(berth)} has ${held} as a variable, so it can be no secret`, {
+    hint: "Make another sandbox, without that variable.",
+  });
+}
+
 /** Refuses the options that would give a sandbox something of the user's. */
 export function checkOptions(context: Context, options: UpOptions, sandbox: SandboxOptions): void {
   const { personal, share = {}, interop, env = [], lockfile } = options;
@@ -50,8 +59,7 @@ export function checkJob(context: Context, berth: Observed | undefined, options:
     (key) => asked?.[key] !== undefined && (asked[key] || false) !== (made?.[key] || false),
   );
   if (changed) throw new BerthError("conflict", `The sandbox ${name} was made with another "${changed}"`, { hint });
-  const held = secretAmong(berth.main?.main.request.additions?.env ?? [], asked);
-  if (held) throw new BerthError("conflict", `${name} has ${held} as a variable, so it can be no secret`, { hint });
+  checkNotHeld(berth, asked?.secrets);
   // The label knows only the secrets that it was made with.
   const rules = berth.main && egressFiles(context.folders.state, berth.id).rules.read();
   const added = rules?.secrets.map(({ name }) => name) ?? [];

@@ -45,13 +45,12 @@ async function copyFiles(from: string, to: string, paths: string[], follow: bool
 export async function copyUntracked(
   source: Git,
   folder: string,
-  { within, globs, except = [], ignored }: { within: string; globs: string[]; except?: string[]; ignored?: boolean },
+  { within, globs, ignored }: { within: string; globs: string[]; ignored?: boolean },
   task: Task,
 ): Promise<string[]> {
   if (globs.length === 0) return [];
   const which = ignored ? ["--ignored", "--exclude-standard"] : [];
   const specs = globs.flatMap((glob) => [`:(glob)${glob}`, `:(glob)${glob.replace(/\/$/, "")}/**`]);
-  specs.push(...except.map((glob) => `:(glob,exclude)${glob}`));
   const git = new Git(join(source.folder, within), source.call);
   const paths = await git.list("ls-files", "-z", "--full-name", "--others", ...which, "--", ...specs);
   const lacking = paths.filter((path) => !lstatSync(join(folder, path), { throwIfNoEntry: false }));
