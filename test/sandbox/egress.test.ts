@@ -1,28 +1,14 @@
-import { execFileSync, spawn, spawnSync } from "node:child_process";
+import { execFileSync, spawnSync } from "node:child_process";
 import { existsSync, readdirSync, readFileSync, realpathSync, rmSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { buffer } from "node:stream/consumers";
 import { expect, test } from "vitest";
 import { BUSYBOX } from "../support/engines.ts";
+import { serveGit } from "../support/git-server.ts";
 import { eventually } from "../support/project.ts";
 import { DEBIAN_PROJECT, repository, startServer } from "./egress-support.ts";
 
 const NPM = resolve(realpathSync(execFileSync("which", ["npm"], { encoding: "utf8" }).trim()), "../..");
 const WITHOUT_KEY = { env: { KEY: undefined } };
-
-async function serveGit(root, request, response) {
-  const [PATH_INFO, QUERY_STRING = ""] = request.url.split("?");
-  const env = {
-    ...{ PATH: process.env.PATH, GIT_PROJECT_ROOT: root, GIT_HTTP_EXPORT_ALL: "1", REMOTE_USER: "me" },
-    ...{ PATH_INFO, QUERY_STRING, REQUEST_METHOD: request.method, CONTENT_TYPE: request.headers["content-type"] },
-  };
-  const backend = spawn("git", ["http-backend"], { env });
-  request.pipe(backend.stdin.on("error", () => {}));
-  const output = await buffer(backend.stdout);
-  const end = output.indexOf("\r\n\r\n");
-  response.setHeader("Content-Type", /Content-Type: (.*)/.exec(output.subarray(0, end))[1]);
-  response.end(output.subarray(end + 4));
-}
 
 test("curl, git and npm get out with a key that the sandbox never has, by rules that change live", async () => {
   const plain = await startServer("http", (_request, response) => response.end("open"));

@@ -1,12 +1,12 @@
-import { spawn } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Readable } from "node:stream";
-import { buffer, text } from "node:stream/consumers";
+import { text } from "node:stream/consumers";
 import { gzipSync } from "node:zlib";
 import { expect, test } from "vitest";
 import { startProxy, startServer } from "../../../test/support/egress.ts";
+import { serveGit } from "../../../test/support/git-server.ts";
 import { SafeMode } from "./safe-mode.ts";
 import { parseSecret } from "./secrets.ts";
 
@@ -31,25 +31,15 @@ function check(line, body, headers = {}) {
   });
 }
 
-async function serveGit(root, request, response) {
+function serveGitToToken(root, request, response) {
   if (request.headers.authorization !== `Basic ${btoa(`me:${TOKEN}`)}`) {
     return response.writeHead(401, { "WWW-Authenticate": 'Basic realm="git"' }).end();
   }
-  const [PATH_INFO, QUERY_STRING = ""] = request.url.split("?");
-  const env = {
-    ...{ PATH: process.env.PATH, GIT_PROJECT_ROOT: root, GIT_HTTP_EXPORT_ALL: "1", REMOTE_USER: "me" },
-    ...{ PATH_INFO, QUERY_STRING, REQUEST_METHOD: request.method, CONTENT_TYPE: request.headers["content-type"] },
-  };
-  const backend = spawn("git", ["http-backend"], { env });
-  request.pipe(backend.stdin.on("error", () => {}));
-  const output = await buffer(backend.stdout);
-  const end = output.indexOf("\r\n\r\n");
-  response.setHeader("Content-Type", /Content-Type: (.*)/.exec(output.subarray(0, end))[1]);
-  response.end(output.subarray(end + 4));
+  return serveGit(root, request, response);
 }
 
 test("git clones and pushes its own branch with a placeholder, and can push nothing else", async () => {
-  const { port } = await startServer("forge.test", (request, response) => serveGit(home, request, response));
+  const { port } = await startServer("forge.test", (request, response) => serveGitToToken(home, request, response));
   const secret = parseSecret(`TOKEN@forge.test:${port}`);
   const settings = { allow, secrets: [secret], safeMode: { branch: "wörk", forges: ["forge.test"] } };
   const { home, run } = await startProxy(settings, { values: { TOKEN } });

@@ -8,6 +8,7 @@ import type { Guest } from "../../guest/guest.ts";
 import { attributesFor, candidatePorts, loopbackPort } from "./port-rules.ts";
 import type { Route } from "./route.ts";
 import type { Switchboard } from "./switchboard.ts";
+import { takeTurns } from "./turns.ts";
 
 /** A container decides what it listens on, so what it can take of the host is bounded. */
 const MAX_FOUND_PORTS = 100;
@@ -44,19 +45,13 @@ export class Forwards {
   /** Found ports that the user has closed, and ports whose page has been opened. */
   readonly #dismissed = new Set<number>();
   readonly #opened = new Set<number>();
-  #queue: Promise<unknown> = Promise.resolve();
+  /** Changes take turns, so that two of them never open the same port twice. */
+  readonly #inTurn = takeTurns();
   #closed = false;
 
   constructor(memory: Omit<StoredBerth, "profile">, around: Surroundings) {
     this.memory = memory;
     this.#around = around;
-  }
-
-  /** Changes take turns, so that two of them never open the same port twice. */
-  #inTurn<T>(change: () => Promise<T>): Promise<T> {
-    const done = this.#queue.then(change);
-    this.#queue = done.catch(() => {});
-    return done;
   }
 
   #serviceOf(host: string | undefined): string {

@@ -1,6 +1,7 @@
 import { BerthError, hasCode } from "../../errors.ts";
 import { type LoopbackListener, listenOnLoopback } from "./loopback.ts";
 import { type Route, routeConnection } from "./route.ts";
+import { takeTurns } from "./turns.ts";
 
 /** Time for an engine to take a port that was given up for it. */
 const VACATED_MS = 30_000;
@@ -22,7 +23,7 @@ export class Switchboard {
   readonly #lines = new Map<number, Line>();
   readonly #vacated = new Map<number, number>();
   readonly #isBerth: (name: string) => boolean;
-  #queue: Promise<unknown> = Promise.resolve();
+  readonly #inTurn = takeTurns();
 
   /** A request for a berth that is stopped must not reach another. */
   constructor(isBerth: (name: string) => boolean) {
@@ -33,12 +34,6 @@ export class Switchboard {
     const name = berthIn(host);
     if (name === undefined || name === owner?.name) return owner;
     return [...routes].find((route) => route.name === name) ?? (this.#isBerth(name) ? undefined : owner);
-  }
-
-  #inTurn<T>(change: () => Promise<T>): Promise<T> {
-    const done = this.#queue.then(change);
-    this.#queue = done.catch(() => {});
-    return done;
   }
 
   async #line(port: number): Promise<Line | undefined> {
